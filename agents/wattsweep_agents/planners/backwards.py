@@ -33,8 +33,9 @@ def mean_curves(
     means = np.empty((origins, rows, grid.cells + 1))
     curves, spare = np.empty((scenarios, grid.cells + 1)), np.empty(grid.cells + 1)
     for origin in range(origins):
-        for scenario, level in np.ndindex(curves.shape):
-            curves[scenario, level] = last[origin, level]
+        for scenario in range(scenarios):
+            for level in range(grid.cells + 1):
+                curves[scenario, level] = last[origin, level]
         cap_kw, penalty = caps.cap_kw[origin], caps.penalty[origin]
         # Whole stages back to the next one, then row by row through the present one.
         for lead in range(leads - 1, 0, -1):

@@ -18,6 +18,7 @@ import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _is_interpreted = ContextVar("is_interpreted", default=find_spec("numba") is None)
 
 
@@ -64,13 +65,20 @@ class Jitted:
         import numba
 
         try:
-            return numba.njit(cache=True, error_model="numpy", **self._options)(self.py_func)
+            return numba.njit(cache=True, **_OPTIONS, **self._options)(self.py_func)
         except RuntimeError:  # neither the install nor HOME can be written
-            return numba.njit(error_model="numpy", **self._options)(self.py_func)
+            return numba.njit(**_OPTIONS, **self._options)(self.py_func)
+
+    @cached_property
+    def _callee(self) -> Any:
+        """For compiled callers, without the code that unpacks Python's arguments: that is most."""
+        import numba
+
+        return numba.njit(no_cpython_wrapper=True, **_OPTIONS, **self._options)(self.py_func)
 
     @property
     def _numba_type_(self) -> Any:
-        return self.dispatcher._numba_type_
+        return self._callee._numba_type_
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         function = self.py_func if _is_interpreted.get() else self.dispatcher

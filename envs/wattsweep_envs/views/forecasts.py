@@ -11,7 +11,7 @@ import pandas as pd
 from wattsweep_envs.billing.clock import MINUTES_A_DAY
 from wattsweep_envs.scenarios.timeline import Timeline
 from wattsweep_envs.support.arrays import Floats, Ints
-from wattsweep_envs.support.jit import compiled
+from wattsweep_envs.support.jit import kernel
 
 USUAL_DAYS = 3
 """Few, because a run of training weeks is short and starts without a history."""
@@ -78,7 +78,9 @@ def expected_kwh(timeline: Timeline, power_kw: Floats) -> Floats:
 def price_outlook(timeline: Timeline, hours: float = OUTLOOK_HOURS) -> PriceOutlook:
     """The buying prices from each row to `hours` after it, as far as they are published."""
     stops = np.arange(len(timeline)) + timeline.rows_in(hours) + 1
-    return PriceOutlook(*_summarise(timeline.buy, np.minimum(stops, timeline.published_until)))
+    summary = np.full((len(PriceOutlook._fields), len(timeline)), np.nan)
+    _summarise(timeline.buy, np.minimum(stops, timeline.published_until), summary)
+    return PriceOutlook(*summary)
 
 
 def dearer_need_kwh(timeline: Timeline, round_trip: float) -> Floats:
@@ -107,9 +109,8 @@ def dearer_need_kwh(timeline: Timeline, round_trip: float) -> Floats:
     return np.asarray(most_kw * (stride * timeline.step_minutes / 60))
 
 
-@compiled
-def _summarise(prices: Floats, stops: Ints) -> Floats:
-    summary = np.full((4, len(prices)), np.nan)
+@kernel
+def _summarise(prices: Floats, stops: Ints, summary: Floats) -> None:
     for row, now in enumerate(prices):
         if np.isnan(now):
             continue
@@ -119,5 +120,6 @@ def _summarise(prices: Floats, stops: Ints) -> Floats:
                 count, total = count + 1, total + price
                 lowest, highest = min(lowest, price), max(highest, price)
                 below += 0.5 if abs(price - now) < 1e-12 else 1.0 * (price < now)
-        summary[:, row] = total / count, lowest, highest, below / count
-    return summary
+        # One by one, because assigning to a slice takes Numba seconds to compile.
+        for field, value in enumerate((total / count, lowest, highest, below / count)):
+            summary[field, row] = value
