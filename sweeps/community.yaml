@@ -1,5 +1,5 @@
 name: community
-description: DDPG, SAC and PPO with the community's view and a grid of μ and λ, beside our view.
+description: DDPG, SAC and PPO with the community's view and a grid of μ and λ, beside their defaults.
 scenario: community
 sampler: grid
 prune: false  # so that every pair of weights gets the whole budget
@@ -24,17 +24,7 @@ agents:
       steps: 50000
   paper-sac: {agent: sac, params: *paper}
   paper-ppo: {agent: ppo, params: {<<: *paper, steps: 500000}}
-  # Our view, with the saving as reward, on the same budgets. It is written out because the
-  # figures in docs/presets/community.md rest on it.
-  ddpg:
-    params: &ours
-      observation: [hour_sin, hour_cos, day_type, soc, net_load, net_load_24h, net_load_forecast,
-                    surplus_ahead, deficit_ahead, price, price_mean_ahead, price_rank]
-      action_mode: anchored
-      episode_days: 7
-      start_soc: initial
-      bootstrap: false
-      reward: {saving: 1}
-      steps: 50000
-  sac: {params: *ours}
-  ppo: {params: {<<: *ours, action_levels: 5, steps: 500000}}
+  # Each agent's own view and the saving as reward, on the same budgets.
+  ddpg: {params: {steps: 50000}}
+  sac: {params: {steps: 50000}}
+  ppo: {params: {steps: 500000}}
