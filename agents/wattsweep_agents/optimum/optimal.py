@@ -117,6 +117,13 @@ class _WholeBill(NamedTuple):
         )
 
 
+def is_convex(scenario: Scenario) -> bool:
+    """Whether the optimum of any blocks takes neither a grid of charge levels nor a whole bill."""
+    timeline = scenario.timeline
+    known = np.flatnonzero(timeline.is_known)
+    return not (timeline.ledger.ties_rows or _why_dynamic(scenario, (known,)))
+
+
 def _why_dynamic(scenario: Scenario, blocks: Blocks) -> str | None:
     return why_not_linear(scenario.timeline, scenario.plant, np.concatenate(blocks))
 

@@ -1,6 +1,5 @@
 """Mirror a spool of records to MLflow until told to finish, and never outlive the parent."""
 
-import gc
 import json
 import os
 import signal
@@ -9,8 +8,7 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 
-ALLOCATIONS_A_COLLECTION = 50_000
-"""MLflow's import and its database layer make many objects, and Python would collect every 700."""
+from wattsweep_envs.support.garbage import collect_seldom
 
 
 def main() -> None:
@@ -28,7 +26,7 @@ def main() -> None:
         os._exit(1)  # the system closes the pipe however the parent ends
 
     threading.Thread(target=follow_parent, daemon=True).start()
-    gc.set_threshold(ALLOCATIONS_A_COLLECTION)
+    collect_seldom()
     answers, sys.stdout = sys.stdout, sys.stderr
 
     from wattsweep_mlflow.location import Tracking

@@ -1,6 +1,8 @@
 """Scoring one agent, or one exported policy, on one scenario."""
 
+import sys
 from collections.abc import Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +16,18 @@ from wattsweep.sweep.plugin_checks import check_agent_plugins, check_policy_plug
 from wattsweep_agents.deployment.bundle import Bundle
 from wattsweep_agents.interface.policy import CausalPolicy, Policy
 from wattsweep_agents.interface.registry import BASELINES, agent_names, find_agent, is_built_in
-from wattsweep_agents.optimum.optimal import OptimalPolicy
+from wattsweep_agents.optimum.optimal import OptimalPolicy, is_convex
 from wattsweep_agents.rule_based.rules import Rule
 from wattsweep_envs.scenarios.scenario import Scenario, load_scenario
 from wattsweep_envs.scenarios.scenario_file import ScenarioSource
 from wattsweep_envs.scenarios.splits import Split
 from wattsweep_envs.simulation.rollout import Dispatch
 from wattsweep_envs.support.errors import InputError, suggest
+from wattsweep_envs.support.jit import interpreted
 from wattsweep_envs.support.spec import validate
+
+MOST_INTERPRETED_ROWS = 10_000
+"""A year of hours."""
 
 
 def evaluate(
@@ -50,6 +56,31 @@ def evaluate(
     scenario = load_scenario(scenario)
     if dispatch is not None:
         _check_dispatch_file(Path(dispatch))
+    with interpreted() if _is_light(policy, scenario) else nullcontext():
+        return _evaluate(policy, scenario, split, params, seed, dispatch)
+
+
+def _is_light(policy: str | Path, scenario: Scenario) -> bool:
+    """Whether plain Python is done before Numba could have started, let alone compiled."""
+    name = str(policy)
+    return (
+        "numba" not in sys.modules
+        and name in agent_names()
+        and is_built_in(name)
+        and issubclass(find_agent(name), Rule)
+        and len(scenario.timeline) <= MOST_INTERPRETED_ROWS
+        and is_convex(scenario)
+    )
+
+
+def _evaluate(
+    policy: str | Path,
+    scenario: Scenario,
+    split: Split,
+    params: Mapping[str, Any] | None,
+    seed: int,
+    dispatch: str | Path | None,
+) -> dict[str, Any]:
     blocks, warnings = scenario.blocks(split), list(scenario.warnings)
     is_training_split = split in ("train", "all") or scenario.spec.split.kind == "in-sample"
     if policy in agent_names():

@@ -17,6 +17,7 @@ from typing import Any, Self
 import psutil
 
 from wattsweep.runner.environment import home_at, make_private_home
+from wattsweep_envs.support.garbage import collect_seldom
 
 STARTS = 3
 """A node dies unless its agents are up in 15 seconds, which a very busy machine may miss."""
@@ -79,6 +80,7 @@ def _serve(scratch: str, cpus: int | None) -> None:
     """Print Ray's address, and keep Ray up until standard input closes."""
     answer = os.fdopen(os.dup(sys.stdout.fileno()), "w")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    collect_seldom()
     from ray._private.node import Node
     from ray._private.parameter import RayParams
 

@@ -10,6 +10,7 @@ from wattsweep.runner.training.compiling import take_turns_compiling
 from wattsweep.runner.training.messages import Order
 from wattsweep.runner.training.shipment import Shipment
 from wattsweep.runner.training.worker import TrialWorker
+from wattsweep_envs.support.garbage import collect_seldom
 
 
 class TrialTrainable(tune.Trainable):
@@ -20,6 +21,7 @@ class TrialTrainable(tune.Trainable):
         return tune.PlacementGroupFactory(config["bundles"])
 
     def setup(self, config: dict[str, Any], shipment: bytes = b"") -> None:
+        collect_seldom()
         take_turns_compiling()
         self._shipment: Shipment = pickle.loads(shipment)
         self._order: Order | None = None
