@@ -3,6 +3,9 @@ BIN := .venv/bin
 LOWEST := .venv-lowest
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
+# The tests start hundreds of processes, each of which would compile our sources again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: setup demo test test-cluster test-wheel test-lowest lint bench
 
 setup: .venv/.installed
@@ -24,7 +27,7 @@ test-cluster: setup
 	$(INSTALL) --editable ".[cluster]"
 	command -v initdb || ls /usr/lib/postgresql/*/bin/initdb || \
 		(apt-get update && DEBIAN_FRONTEND=noninteractive apt-get install --yes postgresql)
-	$(BIN)/pytest -m cluster
+	$(BIN)/pytest -m cluster --numprocesses 2 --dist loadgroup
 
 test-wheel: setup
 	.ci/check-wheel

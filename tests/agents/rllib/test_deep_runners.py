@@ -14,6 +14,8 @@ from wattsweep_agents.rllib.algorithms.sac import SacConfig
 from wattsweep_agents.rllib.stock.agent import StockAgent
 from wattsweep_envs import register_feature, register_reward_term
 
+pytestmark = [pytest.mark.cluster, pytest.mark.xdist_group("runners")]
+
 
 @pytest.fixture(scope="module", autouse=True)
 def _ray(tmp_path_factory):
@@ -21,7 +23,6 @@ def _ray(tmp_path_factory):
         yield
 
 
-@pytest.mark.cluster
 @pytest.mark.parametrize(
     ("config", "settings"),
     [
@@ -70,7 +71,6 @@ def test_an_agent_with_remote_runners_resumes_exactly(tmp_path):
         agent.close()
 
 
-@pytest.mark.cluster
 @pytest.mark.parametrize("algorithm", ["PPO", "APPO"])
 def test_a_stock_algorithm_goes_on_from_a_checkpoint_with_a_remote_runner(algorithm, tmp_path):
     register_feature(lambda timeline, plant: timeline.pv_kw > 1, name="is_sunny")
