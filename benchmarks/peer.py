@@ -81,7 +81,8 @@ def updates_per_iteration(params: Any) -> int:
 def build_peer(name: str, env: PeerEnv, params: Any, seed: int) -> Any:
     knots = np.array(params.rate_schedule(params.learning_rate)).T
     sizes = [params.hidden_size] * params.hidden_layers
-    network = {"net_arch": sizes, "activation_fn": torch.nn.ReLU}
+    activation = {"relu": torch.nn.ReLU, "tanh": torch.nn.Tanh}[params.activation]
+    network = {"net_arch": sizes, "activation_fn": activation}
     shared = {
         "learning_rate": lambda left: float(np.interp((1 - left) * params.steps, *knots)),
         "batch_size": params.batch_size,

@@ -2,8 +2,8 @@
 
 Neither side has a guide. Both see `direct`'s features, and Stable-Baselines3 the SoC as well,
 which its critics need. Its PPO, SAC and TD3 each try `direct`'s actions, the four levels of a
-command, and the one `anchored` level that our own networks take. They start from the settings of
-our `ppo`, `sac` and `ddpg`, with our scaling and shaping.
+command, and the one `target` or `anchored` level that our own networks take. They start from the
+settings of our `ppo`, `sac` and `ddpg`, with our scaling and shaping.
 
 Each side gets the same number of trials: first its starting points, then random draws from the
 search space of the best of those. The best trial on the validation blocks is trained again with
@@ -62,7 +62,7 @@ class Trial:
 
     def __str__(self) -> str:
         name = PEER_NAMES.get(self.agent, f"`{self.agent}`")
-        return f"{name}, {'four levels' if self.sets_levels else 'anchored'}"
+        return f"{name}, {'four levels' if self.sets_levels else self.params['action_mode']}"
 
 
 def as_soc(plant: Plant, action: Any) -> Any:
@@ -112,7 +112,7 @@ def level_policy(
     graph = PolicyGraph(params, plant)
     op, values = graph.op, scaled_observation(graph, scaling)
     for weight, bias in layers[:-1]:
-        values = op("Relu", op("Gemm", values, weight, bias))
+        values = op(params.activation.capitalize(), op("Gemm", values, weight, bias))
     values = op("Gemm", values, *layers[-1])
     actions = op("Tanh", values) if squashed else op("Clip", values, -1.0, 1.0)
     columns = [graph.node(op("Gather", actions, np.array([i]), axis=1)) for i in range(LEVELS)]
@@ -164,7 +164,8 @@ def train_ours(trial: Trial, scenario: Scenario, seed: int) -> Snapshots:
 def train_peer(trial: Trial, scenario: Scenario, seed: int) -> Snapshots:
     name, watch, training = trial.agent, Stopwatch(), scenario.training.per_command
     continuous = {"action_levels": None} if trial.sets_levels else {}
-    params = find_agent(name).Params(**{**trial.params, **continuous}, observation=OBSERVATION)
+    written, agent = {**trial.params, **continuous, "observation": OBSERVATION}, find_agent(name)
+    params = agent.params_on(scenario, agent.Params(**written))
     scaling, plant = Scaling.fit(training, params), training.plant
     env = PeerEnv(training, params, scaling, LevelEnvs if trial.sets_levels else BatteryVectorEnv)
     model = build_peer(name, env, params, seed)
@@ -233,7 +234,7 @@ def seconds_to(share: float, curve: np.ndarray) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scenario", default="demo-installed", help="a file or a built-in name")
-    parser.add_argument("--trials", type=int, default=12, help="for each side")
+    parser.add_argument("--trials", type=int, default=14, help="for each side")
     parser.add_argument("--seeds", type=int, default=3, help="for each side's best trial")
     parser.add_argument("--budget", type=float, default=1.0, help="a factor on the peer's steps")
     arguments = parser.parse_args()
@@ -241,13 +242,13 @@ def main() -> None:
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     yardstick = Yardstick.of(load_scenario(arguments.scenario).installed, "validation")
     peers = [
-        Trial(name, fixed_params(name, yardstick.scenario, arguments.budget), sets_levels)
+        Trial(name, fixed_params(name, yardstick.scenario, arguments.budget) | mode, not mode)
         for name in PEER_NAMES
-        for sets_levels in (True, False)
+        for mode in ({}, {"action_mode": "target"}, {"action_mode": "anchored"})
     ]
     for trial in (
         Trial("direct", {"updates": 1}),
-        *(replace(t, params={"steps": WARM_UP_STEPS}) for t in peers),
+        *(replace(t, params={**t.params, "steps": WARM_UP_STEPS}) for t in peers),
     ):
         train(trial, yardstick.scenario, 0)  # compile, and work the features out
 

@@ -10,8 +10,8 @@ agents:
   schedule:
   timer: {trials: 40}
   peak-shaving: {optional: true}
-  mpc: {trials: 8}
-  sdp: {trials: 10}
+  mpc: {trials: 12}
+  sdp: {trials: 14}
 
   # These learn alone.
   q-learning: {trials: 12}
@@ -28,6 +28,7 @@ agents:
     optional: true
     params:
       guide: sdp
+      guide_params: &patience {discount: {choice: [0.994, 0.999]}}
       update: all
       episodes: 5000
       discount: 0.998
@@ -36,18 +37,20 @@ agents:
       correction_span: {uniform: [0.04, 0.15]}
   guided-direct:
     agent: direct
-    trials: 8
+    trials: 10
     optional: true
     params:
       guide: {choice: [sdp, mpc]}
+      guide_params: *patience
       learning_rate: {log: [0.004, 0.02]}
       weight_decay: {log: [0.2, 2]}
       correction_span: {uniform: [0.15, 0.45]}
   guided-ppo:
     agent: ppo
-    trials: 4
+    trials: 6
     optional: true
     params:
       guide: {choice: [sdp, mpc]}
+      guide_params: *patience
       steps: 200000
       correction_span: {uniform: [0.04, 0.15]}

@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
-from wattsweep_agents.guides.guide import PLANNERS, Guide, GuideName
+from wattsweep_agents.guides.guide import PLANNERS, Guide, GuideName, planner_params
+from wattsweep_agents.guides.recent import recently_made
 from wattsweep_agents.interface.policy import CausalPolicy
 from wattsweep_agents.onnx_models.policy import OnnxPolicy
 from wattsweep_agents.planners.under_caps import shaver_for_plans
@@ -32,6 +33,8 @@ class LearnerParams(View):
 
     guide: GuideName | None = None
     """The planner whose forecasts and plan the learner may observe, and correct."""
+    guide_params: dict[str, Any] = Field(default_factory=dict)
+    """That planner's parameters, where they differ from its defaults."""
     guided_defaults: ClassVar[Mapping[str, Any]] = {}
     """What differs from the other defaults when there is a guide."""
 
@@ -45,8 +48,11 @@ class LearnerParams(View):
     def _check_guide(self) -> Self:
         needs = [f"the feature {name}" for name in self.observation if name in PLAN_FEATURES]
         needs += ["action_mode: correction"] * (self.action_mode == "correction")
+        needs += ["guide_params"] * bool(self.guide_params)
         if needs and self.guide is None:
             raise ValueError(f"{needs[0]} needs a plan. Add guide: sdp, or guide: mpc.")
+        if self.guide is not None:
+            planner_params(self.guide, self.guide_params)
         return self
 
 
@@ -64,19 +70,22 @@ class Assistance:
                 f"guide = {params.guide!r} corrects commands. Add the line `control: {{}}` to "
                 f"{scenario.source}."
             )
-        return cls(Guide.fit(params.guide, scenario), shaver_for_plans(scenario))
+        return cls(
+            Guide.fit(params.guide, scenario, params.guide_params), shaver_for_plans(scenario)
+        )
 
     def training(self, scenario: Scenario) -> Scenario:
         """The training blocks in means over control intervals, with the supplied features."""
         coarse = scenario.training.per_command
         if self.guide is None and self.shaver is None:
             return coarse
-        memo, key = coarse.timeline.memo, (Assistance, self.guide and self.guide.name, coarse.plant)
-        if key not in memo:
-            timeline = replace(coarse.timeline, supplied=self._supplied(scenario))
-            memo[key] = replace(coarse, timeline=timeline)
-        assisted: Scenario = memo[key]
-        return assisted
+        return recently_made(
+            coarse.timeline.memo,
+            (Assistance, self.guide and self.guide.digest, coarse.plant),
+            lambda: replace(
+                coarse, timeline=replace(coarse.timeline, supplied=self._supplied(scenario))
+            ),
+        )
 
     def _supplied(self, scenario: Scenario) -> dict[str, Floats]:
         coarse = scenario.training.per_command

@@ -1,6 +1,7 @@
 """A fitted planner as a source of features: its levels, its value of energy and its forecasts."""
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, Self
@@ -9,6 +10,7 @@ import numpy as np
 
 from wattsweep_agents.forecasting.forecaster import Regression
 from wattsweep_agents.forecasting.stages import NET_LOAD
+from wattsweep_agents.guides.recent import recently_made
 from wattsweep_agents.planners.horizon import in_batches
 from wattsweep_agents.planners.mpc import Mpc
 from wattsweep_agents.planners.planner import Planner, PlannerPolicy
@@ -17,10 +19,15 @@ from wattsweep_envs.plant.physics import Plant
 from wattsweep_envs.scenarios.scenario import Scenario
 from wattsweep_envs.scenarios.timeline import Timeline
 from wattsweep_envs.support.arrays import Floats, Ints
+from wattsweep_envs.support.spec import validate
 from wattsweep_envs.views.supplied import PLAN_FEATURES
 
 GuideName = Literal["sdp", "mpc"]
 PLANNERS: dict[str, type[Planner[Any]]] = {"sdp": Sdp, "mpc": Mpc}
+
+
+def planner_params(name: GuideName, written: Mapping[str, Any]) -> Any:
+    return validate(PLANNERS[name].Params, written, f"guide_params of {name}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,23 +36,25 @@ class Guide:
     planner: PlannerPolicy[Any]
 
     @classmethod
-    def fit(cls, name: GuideName, scenario: Scenario) -> Self:
-        """The planner at its defaults, on the training blocks. Trials share it."""
-        memo, key = scenario.training.timeline.memo, (cls, name, scenario.per_command.plant)
-        if key not in memo:
-            memo[key] = cls(name, PLANNERS[name](scenario, PLANNERS[name].Params(), 0).policy())
-        guide: Self = memo[key]
-        return guide
+    def fit(cls, name: GuideName, scenario: Scenario, written: Mapping[str, Any]) -> Self:
+        """The planner on the training blocks. Trials that give it the same parameters share it."""
+        params = planner_params(name, written)
+        return recently_made(
+            scenario.training.timeline.memo,
+            (cls, name, repr(params), scenario.per_command.plant),
+            lambda: cls(name, PLANNERS[name](scenario, params, 0).policy()),
+        )
 
     def columns(self, timeline: Timeline, plant: Plant, rows: Ints) -> dict[str, Floats]:
         """`PLAN_FEATURES` at some rows of a lagged timeline.
 
         They hold at any SoC, so each day is planned once however often a learner is scored on it.
         """
-        key = (Guide, self._digest, plant)
-        if key not in timeline.memo:
-            timeline.memo[key] = np.full((len(timeline), len(PLAN_FEATURES)), np.nan)
-        table = timeline.memo[key]
+        table = recently_made(
+            timeline.memo,
+            (Guide._planned, self.digest, plant),
+            lambda: np.full((len(timeline), len(PLAN_FEATURES)), np.nan),
+        )
         if (is_missing := np.isnan(table[rows, 0])).any():
             days = np.flatnonzero(np.isin(timeline.day, timeline.day[rows[is_missing]]))
             table[days] = self._planned(timeline, plant, days)
@@ -72,7 +81,7 @@ class Guide:
         )
 
     @cached_property
-    def _digest(self) -> str:
+    def digest(self) -> str:
         """A guide that was read from a bundle is the same guide."""
         planner = self.planner
         digest = hashlib.sha256(repr((self.name, planner.params, planner.shaver)).encode())

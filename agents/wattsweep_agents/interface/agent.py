@@ -30,6 +30,8 @@ class Agent(ABC, Generic[ParamsT]):
     """Its typed parameters, each with a default."""
     search_space: ClassVar[Mapping[str, Any]] = {}
     """What a sweep searches unless it gives `params`, written as in a sweep file."""
+    defaults_with_control: ClassVar[Mapping[str, Any]] = {}
+    """What replaces defaults of `Params` on a scenario with `control`."""
     rounds: ClassVar[int] = 1
     """How many times a trial is scored on its way through the budget."""
     is_stochastic: ClassVar[bool] = False
@@ -51,7 +53,7 @@ class Agent(ABC, Generic[ParamsT]):
                 f"{self.name} shaves peaks, and {scenario.source} has no demand charge. Try timer."
             )
         self._whole_scenario = scenario
-        self.params = params
+        self.params = self.params_on(scenario, params)
         self.seed = seed
         self.steps = 0
         """Transitions simulated so far."""
@@ -68,6 +70,14 @@ class Agent(ABC, Generic[ParamsT]):
     def search_space_for(cls, scenario: Scenario) -> Mapping[str, Any]:
         """`search_space`, unless what is worth searching depends on the scenario."""
         return cls.search_space
+
+    @classmethod
+    def params_on(cls, scenario: Scenario, params: ParamsT) -> ParamsT:
+        """`params`, with this scenario's defaults for what they do not set."""
+        if scenario.spec.control is None or not cls.defaults_with_control:
+            return params
+        unset = cls.defaults_with_control.keys() - params.model_fields_set
+        return params.model_copy(update={key: cls.defaults_with_control[key] for key in unset})
 
     @classmethod
     def extra_cpus(cls, params: ParamsT) -> int:

@@ -4,11 +4,19 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
+from wattsweep_agents.direct.agent import OBSERVATION as DIRECT_OBSERVATION
 from wattsweep_agents.guides.assistance import Assistance
 from wattsweep_agents.interface.agent import Agent
 from wattsweep_agents.interface.policy import CausalPolicy
 from wattsweep_agents.rllib.export import actor_policy
-from wattsweep_agents.rllib.params import ROUNDS, DdpgParams, DeepParams, PpoParams, SacParams
+from wattsweep_agents.rllib.params import (
+    DEFAULTS_WITH_CONTROL,
+    ROUNDS,
+    DdpgParams,
+    DeepParams,
+    PpoParams,
+    SacParams,
+)
 from wattsweep_agents.rllib.training.devices import one_thread
 from wattsweep_agents.rllib.training.scaling import Scaling
 from wattsweep_envs.scenarios.scenario import Scenario
@@ -22,6 +30,14 @@ _SHARED_SPACE = {
     "hourly_discount": {"uniform": [0.985, 0.999]},
     "hidden_size": {"choice": [32, 64]},
 }
+_SHARED_WITH_CONTROL = {
+    "observation": [*DIRECT_OBSERVATION, "soc"],
+    "action_mode": {"choice": ["target", "anchored"]},
+    "hidden_size": 32,
+    "learning_rate": {"log": [3e-3, 6e-3]},
+    "learning_rate_decay": "linear",
+    "hourly_discount": {"uniform": [0.99, 0.999]},
+}
 
 
 class DeepAgent(Agent[DeepParamsT]):
@@ -29,9 +45,10 @@ class DeepAgent(Agent[DeepParamsT]):
 
     rounds = ROUNDS
     is_stochastic = True
+    defaults_with_control = DEFAULTS_WITH_CONTROL
     is_squashed: ClassVar[bool] = True
     """Whether the actor's output passes through tanh."""
-    with_control: ClassVar[Mapping[str, Any]] = {}
+    space_with_control: ClassVar[Mapping[str, Any]] = {}
     """What replaces parts of `search_space` on a scenario with `control`."""
 
     def __init__(self, scenario: Scenario, params: DeepParamsT, seed: int) -> None:
@@ -40,14 +57,14 @@ class DeepAgent(Agent[DeepParamsT]):
         super().__init__(scenario, params, seed)
         self.assistance = Assistance.fit(scenario, params)
         training = self.assistance.training(scenario)
-        self.scaling = Scaling.fit(training, params)
-        self.algorithm = build_algorithm(training, params, self.scaling, seed)
+        self.scaling = Scaling.fit(training, self.params)
+        self.algorithm = build_algorithm(training, self.params, self.scaling, seed)
 
     @classmethod
     def search_space_for(cls, scenario: Scenario) -> Mapping[str, Any]:
         return {
             **cls.search_space,
-            **(cls.with_control if scenario.spec.control is not None else {}),
+            **(cls.space_with_control if scenario.spec.control is not None else {}),
         }
 
     @classmethod
@@ -90,11 +107,14 @@ class PpoAgent(DeepAgent[PpoParams]):
         "entropy_bonus": {"log": [3e-3, 3e-2]},
     }
     # A continuous level charges at any rate, which did better than five modes and costs less.
-    with_control: ClassVar[Mapping[str, Any]] = {
-        "steps": 1_200_000,
+    space_with_control: ClassVar[Mapping[str, Any]] = {
+        **_SHARED_WITH_CONTROL,
+        "steps": 1_500_000,
         "action_levels": None,
-        "hidden_size": 32,
-        "learning_rate": {"log": [2e-3, 8e-3]},
+        "activation": "tanh",
+        "initial_noise": 0.3,
+        "entropy_bonus": {"log": [1e-4, 3e-3]},
+        "gae_lambda": {"uniform": [0.87, 0.93]},
     }
 
 
@@ -108,7 +128,11 @@ class SacAgent(DeepAgent[SacParams]):
         "n_step": {"int": [1, 4]},
         "target_entropy": {"uniform": [-2.0, -0.5]},
     }
-    with_control: ClassVar[Mapping[str, Any]] = {"steps": 100_000}
+    space_with_control: ClassVar[Mapping[str, Any]] = {
+        **_SHARED_WITH_CONTROL,
+        "steps": 100_000,
+        "n_step": {"int": [1, 2]},
+    }
 
 
 class DdpgAgent(DeepAgent[DdpgParams]):
@@ -121,7 +145,11 @@ class DdpgAgent(DeepAgent[DdpgParams]):
         "n_step": {"int": [1, 4]},
         "exploration_noise": {"uniform": [0.15, 0.5]},
     }
-    with_control: ClassVar[Mapping[str, Any]] = {"steps": 120_000}
+    space_with_control: ClassVar[Mapping[str, Any]] = {
+        **_SHARED_WITH_CONTROL,
+        "steps": 120_000,
+        "n_step": {"int": [1, 2]},
+    }
 
 
 def _local_files() -> Any:

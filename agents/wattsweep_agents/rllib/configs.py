@@ -45,6 +45,7 @@ def build_algorithm(
         config.environment(ENV_ID, env_config=env_config)
         config.plugins = PackedPlugins.of_this_process()
     else:
+        env_config["group_size"] = params.envs_a_group(scenario.plant)
         envs = BatteryVectorEnv(params.envs, autoreset_mode=AutoresetMode.SAME_STEP, **env_config)
     algorithm: ArrayAlgorithm = config.algo_class(config, envs=envs)
     return algorithm

@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import (
@@ -13,6 +13,7 @@ from pydantic import (
     PositiveFloat,
     PositiveInt,
     field_validator,
+    model_validator,
 )
 
 from wattsweep_agents.guides.assistance import LearnerParams
@@ -35,13 +36,19 @@ OBSERVATION = (
     "price",
     "price_mean_ahead",
     "price_rank",
-    "price_position",
-    "price_gain",
-    "dearer_need",
 )
+INSTALLED_OBSERVATION = (*OBSERVATION, "price_position", "price_gain", "dearer_need")
+DEFAULTS_WITH_CONTROL = {
+    "observation": INSTALLED_OBSERVATION,
+    # The battery then runs on, where otherwise each block is scored from `soc_initial` to its end.
+    "start_soc": "random",
+    "bootstrap": True,
+}
 
 _FINAL_RATE_SHARE = 0.02
 _SCHEDULE_KNOTS = 33
+_GROUP_SIZE = 2
+"""Larger groups cancel no more luck, and leave each update fewer different days."""
 
 
 class NetworkParams(LearnerParams):
@@ -50,8 +57,10 @@ class NetworkParams(LearnerParams):
     observation: tuple[str, ...] = Field(OBSERVATION, min_length=1)
     action_mode: ActionMode = "anchored"
     episode_days: int = Field(7, ge=1)
+    start_soc: Literal["random", "initial"] = "initial"
+    bootstrap: bool = False
     guided_defaults: ClassVar[Mapping[str, Any]] = {
-        "observation": (*OBSERVATION, "plan_reserve", "plan_charge_to", "fitted_surplus"),
+        "observation": (*INSTALLED_OBSERVATION, "plan_reserve", "plan_charge_to", "fitted_surplus"),
         "correction_span": 0.1,
     }
 
@@ -105,6 +114,10 @@ class DeepParams(NetworkParams):
         """`rollout_steps`, shortened if a small budget would leave some round nothing to do."""
         return max(1, min(self.rollout_steps, self.steps // (ROUNDS * self.total_envs)))
 
+    def envs_a_group(self, plant: Plant) -> int:
+        """How many environments go through each episode side by side."""
+        return 1
+
     @abstractmethod
     def own_config(self) -> Any:
         """The RLlib config of this agent's algorithm, with the settings that only it has."""
@@ -135,6 +148,23 @@ class PpoParams(DeepParams):
     max_gradient_norm: PositiveFloat | None = 0.5
     initial_noise: PositiveFloat = 0.5
     """The spread of continuous actions at the start, in levels."""
+    group_size: PositiveInt | None = None
+    """Environments that share each episode, so that its weather cancels out of their advantages.
+
+    Without it, they form pairs where that is possible and the scenario has `control`.
+    """
+
+    @model_validator(mode="after")
+    def _check_groups(self) -> Self:
+        if self.group_size and self.envs % self.group_size:
+            raise ValueError(f"group_size = {self.group_size} must divide envs = {self.envs}.")
+        if self.env_runners and self.group_size not in (None, 1):
+            raise ValueError("env runners cannot form groups. Remove group_size or env_runners.")
+        return self
+
+    def envs_a_group(self, plant: Plant) -> int:
+        has_groups = plant.takes_commands and not self.env_runners
+        return self.group_size or (math.gcd(self.envs, _GROUP_SIZE) if has_groups else 1)
 
     def own_config(self) -> Any:
         from wattsweep_agents.rllib.algorithms.ppo import PpoConfig

@@ -33,6 +33,8 @@ class BatteryVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
 
     With `repeat`, a step holds its action for that many intervals, or to the end of the episode.
     The reward is their sum, and `info` is that of the last.
+
+    With `group_size`, that many neighbouring copies always draw the same episode and start.
     """
 
     def __init__(
@@ -45,18 +47,21 @@ class BatteryVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         stagger: bool = False,
         repeat: int = 1,
         installed: bool = False,
+        group_size: int = 1,
         **view: Any,
     ) -> None:
         if num_envs < 1:
             raise InputError(f"num_envs = {num_envs} leaves nothing to step. Use 1 or more.")
         if repeat < 1:
             raise InputError(f"repeat = {repeat} would never move the battery. Use 1 or more.")
+        if group_size < 1 or num_envs % group_size:
+            raise InputError(f"group_size = {group_size} must divide num_envs = {num_envs}.")
         modes = (AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP)
         if autoreset_mode not in (*modes, *(mode.value for mode in modes)):
             raise InputError(
                 f"autoreset_mode = {autoreset_mode!r} is not supported. Use NextStep or SameStep."
             )
-        self.num_envs = num_envs
+        self.num_envs, self.group_size = num_envs, group_size
         self.metadata = {"autoreset_mode": AutoresetMode(autoreset_mode)}
         self.view = validate(View, view, "environment")
         self.task = build_task(scenario, self.view, split, installed)
@@ -85,7 +90,7 @@ class BatteryVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
                 raise InputError(f"soc = {soc} is outside the battery's soc_min and soc_max.")
             self._soc[:] = soc
         if self._stagger:
-            self._place = self.np_random.integers(self._place, self._stop)
+            self._place = self._as_in_group(self.np_random.integers(self._place, self._stop))
         return self._observe(task.rows[self._place]), {"soc": self._soc.copy(), "_soc": everyone}
 
     def step(self, actions: np.ndarray) -> tuple[np.ndarray, Floats, Flags, Flags, dict[str, Any]]:
@@ -128,10 +133,14 @@ class BatteryVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
 
     def _restart(self, which: Flags) -> None:
         task, count = self.task, np.count_nonzero(which)
-        episodes = self.np_random.integers(len(task.episode_starts), size=count)
+        episodes = self._as_in_group(self.np_random.integers(len(task.episode_starts), size=count))
         self._place[which] = task.episode_starts[episodes]
         self._stop[which] = task.episode_stops[episodes]
-        self._soc[which] = self.np_random.uniform(*task.start_soc_range, size=count)
+        self._soc[which] = self._as_in_group(self.np_random.uniform(*task.start_soc_range, count))
+
+    def _as_in_group(self, draws: np.ndarray) -> np.ndarray:
+        """Each copy takes the draw of its group's first. A group's episodes end together."""
+        return draws[:: self.group_size].repeat(self.group_size)[: len(draws)]
 
     def _levels_of(self, actions: np.ndarray) -> Floats:
         values = np.asarray(actions, dtype=float).ravel()

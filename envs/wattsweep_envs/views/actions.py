@@ -5,6 +5,8 @@
 `anchored`: −1 discharges at full power, 0 is self-consumption, ½ stores any surplus but keeps
 the charge, and 1 charges at full power, with straight lines between them. As a command, −½
 covers the load but stores nothing, so that five levels are the five modes of an inverter.
+`target`: from 0 to 1, the share of the usable charge to top up to and keep; otherwise self-use.
+A battery that may sell is emptied further and further from −½ to −1.
 `correction`: 0 is the command of a guide's plan, and the level moves its charge levels.
 `cap`: 0 is that plan, or self-use without one, and the level moves the import cap.
 
@@ -19,9 +21,9 @@ from wattsweep_envs.support.arithmetic import Value, at_least, at_most, clip, wh
 from wattsweep_envs.support.jit import inlined
 from wattsweep_envs.views.supplied import Guidance
 
-ActionMode = Literal["absolute", "offset", "anchored", "correction", "cap"]
+ActionMode = Literal["absolute", "offset", "anchored", "target", "correction", "cap"]
 ACTION_MODES: tuple[ActionMode, ...] = get_args(ActionMode)
-ABSOLUTE, OFFSET, ANCHORED, CORRECTION, CAP = range(5)
+ABSOLUTE, OFFSET, ANCHORED, TARGET, CORRECTION, CAP = range(len(ACTION_MODES))
 
 
 class ActionMap(NamedTuple):
@@ -64,6 +66,8 @@ def command_for(
         return _corrected(actions, plant, level, given)
     if actions.mode == ANCHORED:
         command = _anchored(actions, plant, level, soc)
+    elif actions.mode == TARGET:
+        command = _targeted(actions, plant, level)
     else:
         command = held_power(request_kw(actions, plant, level, soc, balancing_kw))
     return under_cap(plant, command, soc, given)
@@ -93,6 +97,17 @@ def _corrected(actions: ActionMap, plant: Plant, level: Value, given: Guidance) 
         max(plant.charge_kw, plant.discharge_kw),
         plan.import_cap_kw + level * actions.cap_span_kw,
     )
+
+
+@inlined
+def _targeted(actions: ActionMap, plant: Plant, level: Value) -> Command:
+    """The best level is the same at any charge, so a learner need not learn when to stop."""
+    usable = plant.soc_max - plant.soc_min
+    floor = plant.soc_min + at_least(level, 0.0) * usable
+    sold = at_least(-2.0 * level - 1.0, 0.0) * (usable * plant.discharge_to_grid)
+    ceiling = plant.soc_max - sold
+    rate_kw = where((level < 0.0) * 1.0, actions.discharge_span_kw, actions.charge_span_kw)
+    return Command(floor, ceiling, floor, ceiling, rate_kw, UNLIMITED_KW)
 
 
 @inlined

@@ -193,6 +193,11 @@ def _check_action_mode(scenario: Scenario, view: View) -> None:
     planned += ["action_mode: correction"] * (view.action_mode == "correction")
     if planned and not PLAN_FEATURES.keys() <= scenario.timeline.supplied.keys():
         raise InputError(f"{planned[0]} needs a plan, which only an agent with `guide` has.")
+    if view.action_mode == "target" and scenario.spec.control is None:
+        raise InputError(
+            "action_mode: target gives commands. "
+            f"Add the line `control: {{}}` to {scenario.source}."
+        )
     if view.action_mode == "cap" and not scenario.spec.tariff.demand:
         raise InputError(f"action_mode: cap needs a demand charge, and {scenario.source} has none.")
 

@@ -179,3 +179,37 @@ def test_a_new_ppo_makes_no_correction():
     )
     observations = torch.randn(100, len(params.observation))
     assert not params.levels[module.forward_inference({"obs": observations})["actions"]].any()
+
+
+@pytest.mark.parametrize("name", AGENTS)
+def test_control_changes_only_the_defaults_that_were_not_set(name):
+    agent, installed = find_agent(name), make_scenario(control={})
+    plain = agent.params_on(SCENARIO, agent.Params())
+    assert (len(plain.observation), plain.start_soc, plain.bootstrap) == (12, "initial", False)
+    running_on = build(name, scenario=installed, start_soc="initial").params
+    assert (len(running_on.observation), running_on.start_soc) == (15, "initial")
+    assert running_on.bootstrap
+
+
+def test_ppo_learns_nothing_from_a_reward_that_its_group_shares():
+    def moves_its_actor(**params):
+        agent = build("ppo", scenario=powerless, entropy_bonus=0, **view, **params)
+        before = agent.policy().model
+        agent.train()
+        return agent.policy().model != before
+
+    # This battery starts empty and can never charge, so its bill is all luck.
+    battery = {"charge_from_grid": False, "soc_min": 0, "soc_initial": 0}
+    powerless = make_scenario(make_frame().assign(pv=0.0), battery=battery, control={})
+    view = {"reward": {"energy_cost": 1}, "start_soc": "initial"}
+    assert not moves_its_actor()
+    assert moves_its_actor(group_size=1)
+
+
+@pytest.mark.parametrize(
+    ("params", "message"),
+    [({"group_size": 3}, "must divide envs"), ({"group_size": 2, "env_runners": 1}, "runners")],
+)
+def test_groups_that_cannot_be_formed_are_refused(params, message):
+    with pytest.raises(InputError, match=message):
+        build("ppo", **params)

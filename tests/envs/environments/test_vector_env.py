@@ -114,3 +114,14 @@ def test_a_repeated_action_is_as_many_steps_and_stops_at_the_end_of_the_episode(
         np.testing.assert_array_equal(observation, steps[-1][0])
         assert reward == pytest.approx(sum(step[1] for step in steps))
         assert truncated == (hours == 4)
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+def test_a_group_shares_each_episode_and_its_start(mode):
+    view = {"observation": ["hour", "load", "soc"], "stagger": True}
+    envs = BatteryVectorEnv(6, SCENARIO, autoreset_mode=mode, group_size=2, **view)
+    seen = np.array([envs.reset(seed=0)[0], *(envs.step(np.zeros(6))[0] for _ in range(80))])
+    assert np.array_equal(seen[:, ::2], seen[:, 1::2])
+    assert (seen[:, 0] != seen[:, 2]).any(axis=1).all()
+    with pytest.raises(InputError, match="group_size = 4 must divide num_envs = 6"):
+        BatteryVectorEnv(6, SCENARIO, group_size=4)

@@ -18,6 +18,7 @@ from wattsweep_agents.rllib.algorithms.algorithm import ArrayAlgorithm, ArrayCon
 from wattsweep_agents.rllib.training.experience import Experience, generalised_advantages
 from wattsweep_agents.rllib.training.learner import ArrayLearner
 from wattsweep_agents.rllib.training.networks import ActorModule, Batch, width
+from wattsweep_envs.support.arrays import Floats
 
 ENTROPY = "entropy"
 _KL_STRIDE = 17
@@ -153,12 +154,21 @@ class Ppo(ArrayAlgorithm, PPO):
             errors = experience.rewards + discount * next_values - values
             decay = discount * self.config.lambda_
             advantages = generalised_advantages(errors, experience.is_cut, decay)
-            standardised = (advantages - advantages.mean()) / max(advantages.std(), 1e-4)
+            own = self._less_group_mean(advantages)
+            standardised = (own - own.mean()) / max(own.std(), 1e-4)
             return batch | {
                 Columns.ACTION_LOGP: before[Columns.ACTION_LOGP],
                 Columns.ADVANTAGES: tensor(standardised),
                 Columns.VALUE_TARGETS: tensor(advantages + values),
             }
+
+    def _less_group_mean(self, advantages: Floats) -> Floats:
+        """No action moves the weather, so what a group shares at a step is luck."""
+        if self._envs is None or self._envs.group_size == 1:
+            return advantages
+        size = self._envs.group_size
+        by_group = advantages.reshape(self._envs.num_envs // size, size, -1)
+        return np.ravel(by_group - by_group.mean(axis=1, keepdims=True))
 
     def _minibatches(self, batch: Batch) -> Iterator[Batch]:
         """Equal parts, so that a few rows left over never get a gradient step to themselves."""

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 from wattsweep_agents.guides.assistance import Assistance
 from wattsweep_agents.interface.agent import Agent
 from wattsweep_agents.interface.policy import CausalPolicy
-from wattsweep_agents.rllib.params import ROUNDS
+from wattsweep_agents.rllib.params import DEFAULTS_WITH_CONTROL, ROUNDS
 from wattsweep_agents.rllib.stock.params import StockParams
 from wattsweep_agents.rllib.training.scaling import Scaling
 from wattsweep_envs.scenarios.scenario import Scenario
@@ -22,6 +22,7 @@ class StockAgent(Agent[StockParams]):
     Params = StockParams
     rounds = ROUNDS
     is_stochastic = True
+    defaults_with_control = DEFAULTS_WITH_CONTROL
     search_space: ClassVar[Mapping[str, Any]] = {
         "config": {
             "lr": {"log": [5e-4, 5e-3]},
@@ -36,8 +37,8 @@ class StockAgent(Agent[StockParams]):
         super().__init__(scenario, params, seed)
         self.assistance = Assistance.fit(scenario, params)
         training = self.assistance.training(scenario)
-        self.scaling = Scaling.fit(training, params)
-        self.run = StockRun(training, params, self.scaling, seed)
+        self.scaling = Scaling.fit(training, self.params)
+        self.run = StockRun(training, self.params, self.scaling, seed)
 
     @classmethod
     def extra_cpus(cls, params: StockParams) -> int:

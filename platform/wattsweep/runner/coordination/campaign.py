@@ -15,6 +15,7 @@ from wattsweep.runner.training.messages import Assignment
 from wattsweep.scoring.selection import best_configurations, chosen_finalists
 from wattsweep.sweep.plan import Contender, Plan
 from wattsweep.sweep.spec import MAX_TRIALS
+from wattsweep_envs.support.spec import Spec
 
 GIVE_UP_AFTER_FAILURES = 4
 """An agent whose trials have all failed so far gets no more after this many."""
@@ -191,7 +192,9 @@ class Campaign:
         return f"{self.contender.key}-{number:03d}"
 
     def _with_defaults(self, params: dict[str, Any]) -> dict[str, Any]:
+        agent, scenario = self.contender.agent, self._plan.scenarios[self.contender.scenario]
         try:
-            return self.contender.agent.Params.model_validate(params).model_dump(mode="json")
+            valid: Spec = agent.params_on(scenario, agent.Params.model_validate(params))
+            return valid.model_dump(mode="json")
         except ValidationError:
             return params  # the worker fails this one trial, with the reason
