@@ -1,9 +1,9 @@
-"""CPU time to a share, `direct` against Stable-Baselines3: `python benchmarks/time_to_share.py`.
+"""CPU time to a share, ours against Stable-Baselines3: `python benchmarks/time_to_share.py`.
 
-Neither side has a guide. Both see `direct`'s features, and Stable-Baselines3 the SoC as well,
-which its critics need. Its PPO, SAC and TD3 each try `direct`'s actions, the four levels of a
-command, and the one `target` or `anchored` level that our own networks take. They start from the
-settings of our `ppo`, `sac` and `ddpg`, with our scaling and shaping.
+Neither side has a guide. Both see `direct`'s features, and all but `direct` the SoC as well, which
+critics need. We try `direct`, and `ppo` with `target` and with `anchored` actions. The peer's PPO,
+SAC and TD3 each try those two, and `direct`'s actions, the four levels of a command. They start
+from the settings of our `ppo`, `sac` and `ddpg`, with our scaling and shaping.
 
 Each side gets the same number of trials: first its starting points, then random draws from the
 search space of the best of those. The best trial on the validation blocks is trained again with
@@ -59,9 +59,10 @@ class Trial:
     agent: str
     params: Mapping[str, Any]
     sets_levels: bool = True
+    is_ours: bool = False
 
     def __str__(self) -> str:
-        name = PEER_NAMES.get(self.agent, f"`{self.agent}`")
+        name = f"`{self.agent}`" if self.is_ours else PEER_NAMES[self.agent]
         return f"{name}, {'four levels' if self.sets_levels else self.params['action_mode']}"
 
 
@@ -158,6 +159,7 @@ def train_ours(trial: Trial, scenario: Scenario, seed: int) -> Snapshots:
     for point in range(1, OUR_POINTS + 1):
         agent.train(point / OUR_POINTS)
         watch.snap(agent.policy)
+    agent.close()
     return watch.snapshots
 
 
@@ -181,7 +183,7 @@ def train_peer(trial: Trial, scenario: Scenario, seed: int) -> Snapshots:
 
 
 def train(trial: Trial, scenario: Scenario, seed: int) -> Snapshots:
-    return (train_peer if trial.agent in PEER_NAMES else train_ours)(trial, scenario, seed)
+    return (train_ours if trial.is_ours else train_peer)(trial, scenario, seed)
 
 
 def fixed_params(name: str, scenario: Scenario, budget: float) -> dict[str, Any]:
@@ -234,7 +236,7 @@ def seconds_to(share: float, curve: np.ndarray) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scenario", default="demo-installed", help="a file or a built-in name")
-    parser.add_argument("--trials", type=int, default=14, help="for each side")
+    parser.add_argument("--trials", type=int, default=12, help="for each side")
     parser.add_argument("--seeds", type=int, default=3, help="for each side's best trial")
     parser.add_argument("--budget", type=float, default=1.0, help="a factor on the peer's steps")
     arguments = parser.parse_args()
@@ -246,14 +248,15 @@ def main() -> None:
         for name in PEER_NAMES
         for mode in ({}, {"action_mode": "target"}, {"action_mode": "anchored"})
     ]
-    for trial in (
-        Trial("direct", {"updates": 1}),
-        *(replace(t, params={**t.params, "steps": WARM_UP_STEPS}) for t in peers),
-    ):
+    ours = [Trial("direct", {}, is_ours=True)]
+    ours += [replace(t, is_ours=True) for t in peers if t.agent == "ppo" and not t.sets_levels]
+    for start in (*ours, *peers):
+        brief = {"updates": 1} if start.agent == "direct" else {"steps": WARM_UP_STEPS}
+        trial = replace(start, params={**start.params, **brief})
         train(trial, yardstick.scenario, 0)  # compile, and work the features out
 
     print("| Trial | Validation share | CPU seconds |\n|---|--:|--:|")
-    best = [tuned(starts, arguments.trials, yardstick) for starts in ([Trial("direct", {})], peers)]
+    best = [tuned(starts, arguments.trials, yardstick) for starts in (ours, peers)]
     curves = [mean_curve(trial, arguments.seeds, yardstick) for trial in best]
     share = curves[1][-1, 1]
     print(f"\n| Best trial | Final share | CPU seconds | CPU seconds to {share:.3f} |")
