@@ -41,7 +41,7 @@ class Guide:
         params = planner_params(name, written)
         return recently_made(
             scenario.training.timeline.memo,
-            (cls, name, repr(params), scenario.per_command.plant),
+            (Guide.fit, name, repr(params), scenario.per_command.plant),
             lambda: cls(name, PLANNERS[name](scenario, params, 0).policy()),
         )
 

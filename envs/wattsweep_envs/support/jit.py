@@ -71,10 +71,11 @@ class Jitted:
 
     @cached_property
     def _callee(self) -> Any:
-        """For compiled callers, without the code that unpacks Python's arguments: that is most."""
+        """For compiled callers. Unpacking Python's arguments would be most of its code."""
         import numba
 
-        return numba.njit(no_cpython_wrapper=True, **_OPTIONS, **self._options)(self.py_func)
+        options = _OPTIONS | self._options | {"no_cpython_wrapper": True}
+        return numba.njit(**options)(self.py_func)
 
     @property
     def _numba_type_(self) -> Any:
