@@ -14,7 +14,7 @@ from wattsweep_agents.rllib.algorithms.sac import SacConfig
 from wattsweep_agents.rllib.stock.agent import StockAgent
 from wattsweep_envs import register_feature, register_reward_term
 
-pytestmark = [pytest.mark.cluster, pytest.mark.xdist_group("runners")]
+pytestmark = pytest.mark.cluster
 
 
 @pytest.fixture(scope="module", autouse=True)
