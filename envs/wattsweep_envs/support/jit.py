@@ -74,7 +74,7 @@ class Jitted:
         """For compiled callers. Unpacking Python's arguments would be most of its code."""
         import numba
 
-        options = _OPTIONS | self._options | {"no_cpython_wrapper": True}
+        options: dict[str, Any] = {**_OPTIONS, **self._options, "no_cpython_wrapper": True}
         return numba.njit(**options)(self.py_func)
 
     @property
