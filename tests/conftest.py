@@ -5,7 +5,7 @@ import traceback
 
 from hypothesis import HealthCheck, settings
 
-from wattsweep_envs.support.garbage import collect_seldom
+from wattsweep_mlflow.garbage import collect_seldom
 
 collect_seldom()
 

@@ -8,7 +8,7 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 
-from wattsweep_envs.support.garbage import collect_seldom
+from wattsweep_mlflow.garbage import collect_seldom
 
 
 def main() -> None:

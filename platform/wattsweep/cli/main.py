@@ -8,7 +8,7 @@ import typer
 import wattsweep
 from wattsweep.cli import catalogue, cluster, data, farm, results, sweeps, ui
 from wattsweep.cli.streams import spell_out_what_streams_lack
-from wattsweep_envs.support.garbage import collect_seldom
+from wattsweep_mlflow.garbage import collect_seldom
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(sweeps.run)

@@ -17,7 +17,7 @@ from typing import Any, Self
 import psutil
 
 from wattsweep.runner.environment import home_at, make_private_home
-from wattsweep_envs.support.garbage import collect_seldom
+from wattsweep_mlflow.garbage import collect_seldom
 
 STARTS = 3
 """A node dies unless its agents are up in 15 seconds, which a very busy machine may miss."""

@@ -10,7 +10,7 @@ from wattsweep.runner.training.compiling import take_turns_compiling
 from wattsweep.runner.training.messages import Order
 from wattsweep.runner.training.shipment import Shipment
 from wattsweep.runner.training.worker import TrialWorker
-from wattsweep_envs.support.garbage import collect_seldom
+from wattsweep_mlflow.garbage import collect_seldom
 
 
 class TrialTrainable(tune.Trainable):

@@ -1,4 +1,4 @@
-"""Python's garbage collector, set for a process that is wholly ours."""
+"""The garbage collector of a process that is wholly ours. In this package, it costs no import."""
 
 import atexit
 import gc
