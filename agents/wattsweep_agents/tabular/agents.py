@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
@@ -12,6 +13,7 @@ from wattsweep_agents.interface.agent import Agent
 from wattsweep_agents.interface.policy import CausalPolicy
 from wattsweep_agents.tabular.compiled_task import Learning, Totals, compile_task
 from wattsweep_agents.tabular.decay import in_cell, in_episode
+from wattsweep_agents.tabular.outcomes import Outcomes
 from wattsweep_agents.tabular.params import QLearningParams, TdLambdaParams
 from wattsweep_agents.tabular.q_learning import q_learning
 from wattsweep_agents.tabular.random_bits import key_from
@@ -96,6 +98,14 @@ class TabularAgent(Agent[TabularParams]):
     def _run(self, first: int, last: int) -> Totals:
         """Learn from episodes `first` up to `last`."""
 
+    @cached_property
+    def _outcomes(self) -> Outcomes:
+        return Outcomes.unknown(self.compiled_task)
+
+    def _replay(self, how: Replay, first: int, last: int) -> Totals:
+        task, q, visits = self.compiled_task, self.table.q, self.table.visits
+        return replay(task, self.learning, how, q, visits, first, last, self._outcomes)
+
     def train(self, until: float = 1.0) -> dict[str, float]:
         first, last = self.episodes, round(min(until, 1.0) * self.params.episodes)
         if last <= first:
@@ -164,8 +174,7 @@ class QLearning(TabularAgent[QLearningParams]):
     def _run(self, first: int, last: int) -> Totals:
         q, visits = self.table.q, self.table.visits
         if self.params.replays:
-            how = Replay(self.params.update == "all")
-            return replay(self.compiled_task, self.learning, how, q, visits, first, last)
+            return self._replay(Replay(self.params.update == "all"), first, last)
         return q_learning(self.compiled_task, self.learning, q, visits, first, last)
 
 
@@ -190,6 +199,6 @@ class TdLambda(TabularAgent[TdLambdaParams]):
         params, q, visits = self.stepwise, self.table.q, self.table.visits
         if params.replays:
             how = Replay(params.update == "all", params.trace_decay, params.cut_traces)
-            return replay(self.compiled_task, self.learning, how, q, visits, first, last)
+            return self._replay(how, first, last)
         traces = build_traces(self.compiled_task, params)
         return td_lambda(self.compiled_task, self.learning, traces, q, visits, first, last)

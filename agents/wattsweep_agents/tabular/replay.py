@@ -21,10 +21,10 @@ from wattsweep_agents.tabular.compiled_task import (
     epsilon_greedy,
 )
 from wattsweep_agents.tabular.decay import in_cell, in_episode
+from wattsweep_agents.tabular.outcomes import Outcomes, outcome, position_of, slot_for
 from wattsweep_agents.tabular.random_bits import draw, unsigned
 from wattsweep_envs.support.arrays import Floats, Ints
-from wattsweep_envs.support.jit import compiled, inlined
-from wattsweep_envs.views.task import transition
+from wattsweep_envs.support.jit import inlined, kernel
 
 
 class Replay(NamedTuple):
@@ -34,17 +34,21 @@ class Replay(NamedTuple):
     cut_on_exploring: bool = False
 
 
+class _Sums(NamedTuple):
+    """By charge, from one step on: the λ-return and the plain sum of rewards."""
+
+    returns: Floats
+    rewards: Floats
+
+
 @inlined
-def _at(task: CompiledTask, by_charge: Floats, soc: float) -> float:
+def _at(by_charge: Floats, position: float) -> float:
     """Interpolate, so that a move too small to leave its bin still has a value."""
-    plant, gaps = task.dynamics.plant, task.soc_bins - 1
-    place = (soc - plant.soc_min) * (gaps / (plant.soc_max - plant.soc_min))
-    below = unsigned(min(place, gaps - 1.0))
-    value: float = by_charge[below] + (place - below) * (by_charge[below + 1] - by_charge[below])
+    below = unsigned(min(position, len(by_charge) - 2.0))
+    value: float = by_charge[below] + (position - below) * (by_charge[below + 1] - by_charge[below])
     return value
 
 
-@compiled
 def replay(
     task: CompiledTask,
     learning: Learning,
@@ -53,15 +57,33 @@ def replay(
     visits: Ints,
     first: int,
     last: int,
+    outcomes: Outcomes | None = None,
 ) -> Totals:
-    """Run episodes `first` up to `last`, updating `q` and `visits`, by state and action."""
-    plant, charge_count, action_count = task.dynamics.plant, task.soc_bins, q.shape[1]
+    """Run episodes `first` up to `last`, updating `q` and `visits`, by state and action.
+
+    Pass the same `outcomes` to each call on a task, so that none is worked out twice.
+    """
+    outcomes = outcomes or Outcomes.unknown(task)
+    current, later = (_Sums(np.zeros(task.soc_bins), np.zeros(task.soc_bins)) for _ in range(2))
+    return _replay(task, outcomes, learning, how, current, later, q, visits, first, last)
+
+
+@kernel
+def _replay(
+    task: CompiledTask,
+    outcomes: Outcomes,
+    learning: Learning,
+    how: Replay,
+    current: _Sums,
+    later: _Sums,
+    q: Floats,
+    visits: Ints,
+    first: int,
+    last: int,
+) -> Totals:
+    charge_count, action_count = task.soc_bins, q.shape[1]
     tried_count = action_count if how.every_action else 1
-    # One charge in each of the SoC's bins, with the empty and the full battery among them.
-    charges = np.linspace(plant.soc_min, plant.soc_max, charge_count)
-    # By charge: the λ-return and the plain sum of rewards, from this step and from the next.
-    returns, later_returns = np.zeros(charge_count), np.zeros(charge_count)
-    rewards, later_rewards = np.zeros(charge_count), np.zeros(charge_count)
+    (returns, rewards), (later_returns, later_rewards) = current, later
 
     steps, total_reward, total_error = 0, 0.0, 0.0
     for episode in range(first, last):
@@ -75,8 +97,9 @@ def replay(
 
         for now in range(length - 1, -1, -1):
             place = unsigned(start + now)
+            slot = slot_for(outcomes, place)
             for charge in range(charge_count):
-                state, soc = unsigned(task.states[place] + charge), charges[charge]
+                state = unsigned(task.states[place] + charge)
                 # Chosen before the update, which has seen this very day's future.
                 greedy_action, greedy_value = best(q, state)
                 bits = draw(stream, now * charge_count + charge)
@@ -85,9 +108,8 @@ def replay(
 
                 for tried in range(tried_count):
                     action = unsigned(tried) if how.every_action else taken
-                    level = task.levels[action]
-                    flow, reward = transition(task.dynamics, task.rows[place], soc, level)
-                    target = reward + learning.discount * _at(task, later_returns, flow.soc)
+                    reward, position = outcome(task, outcomes, slot, charge, action)
+                    target = reward + learning.discount * _at(later_returns, position)
                     error = target - q[state, action]
                     count = visits[state, action]
                     q[state, action] += in_cell(learning.learning_rate, rate, count) * error
@@ -97,10 +119,10 @@ def replay(
                         returns[charge] = greedy_value + (
                             0.0 if is_cut else how.trace_decay * error
                         )
-                        rewards[charge] = reward + _at(task, later_rewards, flow.soc)
+                        rewards[charge] = reward + _at(later_rewards, position)
             for charge in range(charge_count):
                 later_returns[charge], later_rewards[charge] = returns[charge], rewards[charge]
 
-        total_reward += _at(task, later_rewards, start_soc)
+        total_reward += _at(later_rewards, position_of(task, start_soc))
         steps += length * charge_count * tried_count
     return Totals(steps, total_reward, total_error)

@@ -88,16 +88,24 @@ class QTable:
         header = [f"{name}_{end}" for name in self.space.features for end in ("from", "below")]
         header += ["level", "visits", *(f"q({level:+.3g})" for level in self.levels)]
         bins = [
-            itertools.pairwise(["-inf", *map(str, axis.edges.astype(np.float32)), "inf"])
-            for axis in self.space.axes
+            map(",".join, itertools.pairwise(["-inf", *map(str, edges.astype(np.float32)), "inf"]))
+            for edges in (axis.edges for axis in self.space.axes)
         ]
-        states = zip(itertools.product(*bins), chosen_levels, self.q, self.visits, strict=True)
+        # Most states of a large table are never visited, so only the others are formatted.
+        is_tried = self.visits > 0
+        values = np.full(self.q.shape, "", dtype=object)
+        values[is_tried] = [f"{value:.6g}" for value in self.q[is_tried].tolist()]
+        columns = (
+            map(",".join, itertools.product(*bins)),
+            (f"{level:.6g}" for level in chosen_levels.tolist()),
+            map(str, self.visits.sum(axis=1).tolist()),
+            *values.T.tolist(),
+        )
         with path.open("w", encoding="utf-8", newline="") as file:
-            writer = csv.writer(file)
-            writer.writerow(header)
-            for bounds, level, q, visits in states:
-                values = [f"{v:.6g}" if n else "" for v, n in zip(q, visits, strict=True)]
-                writer.writerow([*itertools.chain(*bounds), f"{level:.6g}", visits.sum(), *values])
+            csv.writer(file).writerow(header)
+            file.writelines(
+                ",".join(row) + csv.excel.lineterminator for row in zip(*columns, strict=True)
+            )
 
     def arrays(self) -> dict[str, np.ndarray]:
         """All of it by name. `q` and `visits` have an axis for each feature, then the action."""

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from sites import SPOT, make_scenario
+from wattsweep_agents.tabular import outcomes
 from wattsweep_agents.tabular.agents import QLearning, TdLambda
 from wattsweep_agents.tabular.random_bits import below, draw, key_from, uniform
 from wattsweep_envs.environments.env import BatteryEnv
@@ -188,6 +189,12 @@ def test_td_lambda(scenario, params):
 )
 def test_updating_every_charge_level(scenario, agent_type, params):
     assert_agrees_with_the_textbook(scenario, agent_type, episodes=8, **params)
+
+
+@pytest.mark.parametrize("update", ["charges", "all"])
+def test_steps_may_outnumber_the_room_for_their_outcomes(scenario, monkeypatch, update):
+    monkeypatch.setattr(outcomes, "MAX_OUTCOMES", 130)
+    assert_agrees_with_the_textbook(scenario, QLearning, episodes=8, update=update)
 
 
 def test_a_trace_is_dropped_below_the_cutoff(scenario):
