@@ -6,16 +6,20 @@ With a checkout of an earlier release, its `quickstart` sweep is also timed unde
 """
 
 import argparse
+import compileall
+import itertools
 import os
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-REPEATS = 5
+SOURCE_FOLDERS = ("envs", "agents", "mlflow", "platform")
+REPEATS, SWEEP_REPEATS = 5, 3
 TABLE = "agents={q-learning: {trials: 1, final_seeds: 1, params: {episodes: 2000}}}"
 FIRST_COMMAND = """
 import pandas as pd, wattsweep
@@ -61,19 +65,25 @@ def time_commands(folder: Path) -> None:
 
 
 def time_quickstart(folder: Path, release: Path) -> None:
+    """A first sweep has an empty Numba cache and a new results folder; a later one reuses both."""
     words = ["-m", "wattsweep", "run", str(release / "sweeps/quickstart.yaml")]
+    times: dict[tuple[str, Path], list[float]] = defaultdict(list)
+    for _ in range(SWEEP_REPEATS):
+        own = {tree: Path(tempfile.mkdtemp(dir=folder)) for tree in (release, ROOT)}
+        for which, tree in itertools.product(("first", "later"), (release, ROOT)):
+            variables = {
+                "PYTHONPATH": os.pathsep.join(str(tree / top) for top in SOURCE_FOLDERS),
+                "NUMBA_CACHE_DIR": str(own[tree] / "cache"),
+                "WATTSWEEP_HOME": str(own[tree] / "runs"),
+            }
+            times[which, tree].append(seconds(words, folder, **variables))
     for which in ("first", "later"):
-        times_s = []
-        for index, tree in enumerate((release, ROOT)):
-            sources = os.pathsep.join(
-                str(tree / top) for top in ("envs", "agents", "mlflow", "platform")
-            )
-            own = {"NUMBA_CACHE_DIR": f"cache-{index}", "WATTSWEEP_HOME": f"runs-{index}"}
-            variables = {name: str(folder / path) for name, path in own.items()}
-            times_s.append(seconds(words, folder, PYTHONPATH=sources, **variables))
-        then_s, now_s = times_s
+        then_s, now_s = (statistics.median(times[which, tree]) for tree in (release, ROOT))
+        pairs = zip(times[which, release], times[which, ROOT], strict=True)
+        each = ", ".join(f"{now / then:.2f}" for then, now in pairs)
         print(
-            f"quickstart, {which}: {then_s:.0f} s then, {now_s:.0f} s now, {now_s / then_s:.2f} ×"
+            f"quickstart, {which}: {then_s:.0f} s then, {now_s:.0f} s now, "
+            f"{now_s / then_s:.2f} × (each pair: {each})"
         )
 
 
@@ -82,6 +92,8 @@ def main() -> None:
     parser.add_argument("--release", type=Path, help="a checkout of the release to compare with")
     release = parser.parse_args().release
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
+    for tree, top in itertools.product(filter(None, (ROOT, release)), SOURCE_FOLDERS):
+        compileall.compile_dir(tree / top, quiet=1)
     with tempfile.TemporaryDirectory() as scratch:
         time_commands(Path(scratch))
         if release is not None:

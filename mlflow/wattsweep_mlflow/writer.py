@@ -9,14 +9,14 @@ import os
 import pickle
 import struct
 import subprocess
-import sys
 import tempfile
 import zlib
 from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO, Self
 
-from wattsweep_mlflow.location import Tracking, client_variables
+from wattsweep_mlflow.location import Tracking
+from wattsweep_mlflow.mirroring.child import take_or_start
 from wattsweep_mlflow.runs import RunRecord
 
 LIVE_DELAY_S = 3.0
@@ -72,13 +72,14 @@ class RunWriter:
     """Keeps the latest record of each run until MLflow has it. Put a parent before its child."""
 
     def __init__(self, tracking: Tracking, experiment: str, group: str) -> None:
+        descriptor, self._spool_path = tempfile.mkstemp(prefix="wattsweep-", suffix=".runs")
         self._settings = {
+            "spool": self._spool_path,
             "uri": tracking.uri,
             "home": str(tracking.home),
             "experiment": experiment,
             "group": group,
         }
-        descriptor, self._spool_path = tempfile.mkstemp(prefix="wattsweep-", suffix=".runs")
         self._file = os.fdopen(descriptor, "wb", buffering=0)
         self._spool = Spool(self._file)
         self._is_spooled: dict[str, bool] = {}
@@ -93,18 +94,7 @@ class RunWriter:
     def start(self) -> Self:
         """Records may be put before this."""
         if self._child is None:
-            imports = {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
-            self._child = subprocess.Popen(
-                [sys.executable, "-P", "-m", "wattsweep_mlflow.mirroring", self._spool_path],
-                env=os.environ | client_variables() | imports,
-                bufsize=0,
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL,
-                # Out of reach of Ctrl-C, after which it must still mark runs as stopped.
-                process_group=0 if os.name == "posix" else None,
-                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-            )
+            self._child = take_or_start()
             self._tell(json.dumps(self._settings))  # a password must not be on a command line
         return self
 

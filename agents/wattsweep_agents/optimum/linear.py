@@ -1,8 +1,6 @@
 """The cheapest dispatch with perfect foresight, as a linear programme."""
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import linprog
 
 from wattsweep_envs.plant.physics import Plant, export_limit_kw, interval_at, power_range_kw
 from wattsweep_envs.scenarios.timeline import Timeline
@@ -27,6 +25,9 @@ def why_not_linear(timeline: Timeline, plant: Plant, rows: Ints) -> str | None:
 
 def plan_soc(timeline: Timeline, plant: Plant, rows: Ints) -> Floats:
     """The SoC at the end of each row on the cheapest path from the initial charge."""
+    from scipy import sparse  # workers never need these, nor do sites with `control`
+    from scipy.optimize import linprog
+
     count, hours = len(rows), plant.step_hours
     lowest_kw, highest_kw, export_kw = _limits_kw(plant, timeline.intervals, rows)
     nothing, unlimited, ones = np.zeros(count), np.full(count, np.inf), np.ones(count)

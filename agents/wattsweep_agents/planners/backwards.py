@@ -38,23 +38,11 @@ def mean_curves(
                 curves[scenario, level] = last[origin, level]
         cap_kw, penalty = caps.cap_kw[origin], caps.penalty[origin]
         # Whole stages back to the next one, then row by row through the present one.
-        for lead in range(leads - 1, 0, -1):
-            _back_up_each(
-                stage_grid, intervals[origin], lead, cap_kw[lead], penalty, discount, curves, spare
-            )
-            _mix(curves, mixing, means[origin, rows - 1])
-        for row in range(rows - 2, -1, -1):
-            _back_up_each(
-                grid,
-                intervals[origin],
-                0,
-                cap_kw[0],
-                penalty,
-                discount ** (1 / rows),
-                curves,
-                spare,
-            )
-            _mix(curves, 0.0, means[origin, row])
+        for back in range(leads + rows - 3, -1, -1):
+            lead, row = max(back - rows + 2, 0), min(back, rows - 1)
+            own, kept = (stage_grid, discount) if lead else (grid, discount ** (1 / rows))
+            _back_up_each(own, intervals[origin], lead, cap_kw[lead], penalty, kept, curves, spare)
+            _mix(curves, mixing if lead else 0.0, means[origin, row])
     return means
 
 

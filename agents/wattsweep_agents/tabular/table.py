@@ -7,9 +7,7 @@ from pathlib import Path
 from typing import Self
 
 import numpy as np
-from onnx import TensorProto
 
-from wattsweep_agents.onnx_models.graph import PolicyGraph
 from wattsweep_agents.onnx_models.policy import OnnxPolicy
 from wattsweep_agents.tabular.state_space import StateSpace
 from wattsweep_envs.plant.physics import Plant
@@ -65,6 +63,11 @@ class QTable:
 
     def policy(self, view: View, plant: Plant, smoothing: float) -> OnnxPolicy:
         """A graph that counts the edges at or below each feature, and looks the level up."""
+        # Importing onnx takes a second, which a process that only checks parameters is spared.
+        from onnx import TensorProto
+
+        from wattsweep_agents.onnx_models.graph import PolicyGraph
+
         levels = self.greedy_levels(smoothing)
         graph = PolicyGraph(view, plant)
         state: str | np.ndarray = np.array(0)

@@ -50,20 +50,23 @@ def run(
             sweep, scenario, name, settings, address, storage, there, True, as_json, experiment
         )
         return
-    from wattsweep.cli.printing import print_finished_sweep
-    from wattsweep.sweep.loading import parse_settings
+    from wattsweep_mlflow.mirroring.child import started_early
 
-    comparison = wattsweep.run(
-        sweep,
-        scenario,
-        name=name,
-        settings=parse_settings(settings or []),
-        home=home,
-        address=address,
-        storage=storage,
-        cpus=cpus,
-        experiment=experiment,
-    )
+    with started_early():
+        from wattsweep.cli.printing import print_finished_sweep
+        from wattsweep.sweep.loading import parse_settings
+
+        comparison = wattsweep.run(
+            sweep,
+            scenario,
+            name=name,
+            settings=parse_settings(settings or []),
+            home=home,
+            address=address,
+            storage=storage,
+            cpus=cpus,
+            experiment=experiment,
+        )
     print_finished_sweep(comparison, home, as_json=as_json)
 
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import optuna
-from optuna.importance import PedAnovaImportanceEvaluator, get_param_importances
 
 from wattsweep.report.agent_trials import AgentTrials, standing_of
 from wattsweep.report.charts import (
@@ -38,6 +37,9 @@ def importances(study: AgentTrials) -> dict[str, float]:
 
     Empty if that order does not set the best trials apart from any others.
     """
+    # It imports scikit-learn, for which the start of a sweep should not wait.
+    from optuna.importance import PedAnovaImportanceEvaluator, get_param_importances
+
     trials, dimensions = spread(study.ranked, MAX_WEIGHED_TRIALS), study.contender.space.dimensions
     top = max(TOP_TRIALS, len(trials) // 10)
     places = {key: place for place, key in enumerate(dict.fromkeys(map(standing_of, trials)))}

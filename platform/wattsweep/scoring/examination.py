@@ -47,7 +47,7 @@ class Examination:
         is_spread = split.kind != "chronological" and not split.test_from
         return self.days_of_data if is_spread else self._days(self.scenario.blocks("test"))
 
-    @property
+    @cached_property
     def optimal_saving_per_year(self) -> float:
         return Yardstick.of(self.scenario, "all").optimal_saving * DAYS_A_YEAR / self.days_of_data
 
