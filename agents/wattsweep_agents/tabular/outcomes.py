@@ -1,6 +1,6 @@
 """Remembering what each action comes to, at each charge level of each recorded step.
 
-Training replays the same days many times, and looking an outcome up is far quicker than the physics.
+Training replays the same days many times, and a look-up is quicker than the physics.
 """
 
 import math
@@ -61,7 +61,7 @@ def outcome(
     task: CompiledTask, outcomes: Outcomes, slot: int, charge: int, action: int
 ) -> tuple[float, float]:
     """The reward, and the position of the next SoC."""
-    cell = (slot, charge, action)
+    cell = (slot, unsigned(charge), action)
     if math.isnan(outcomes.rewards[cell]):
         row, soc = task.rows[outcomes.places[slot]], outcomes.charges[charge]
         flow, outcomes.rewards[cell] = transition(task.dynamics, row, soc, task.levels[action])

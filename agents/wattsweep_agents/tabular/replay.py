@@ -44,8 +44,9 @@ class _Sums(NamedTuple):
 @inlined
 def _at(by_charge: Floats, position: float) -> float:
     """Interpolate, so that a move too small to leave its bin still has a value."""
-    below = unsigned(min(position, len(by_charge) - 2.0))
-    value: float = by_charge[below] + (position - below) * (by_charge[below + 1] - by_charge[below])
+    whole = int(min(position, len(by_charge) - 2.0))
+    below, above = by_charge[unsigned(whole)], by_charge[unsigned(whole + 1)]
+    value: float = below + (position - whole) * (above - below)
     return value
 
 

@@ -100,7 +100,7 @@ def _serve(scratch: str, cpus: int | None) -> None:
             temp_dir=scratch,
             include_dashboard=False,
             no_monitor=True,
-            worker_path=str(Path(__file__).with_name("local_worker.py")),
+            setup_worker_path=str(Path(__file__).with_name("local_worker.py")),
             _system_config=dict(no_metrics),
         )
         try:
