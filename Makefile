@@ -27,7 +27,7 @@ test-cluster: setup
 	$(INSTALL) --editable ".[cluster]"
 	command -v initdb || ls /usr/lib/postgresql/*/bin/initdb || \
 		(apt-get update && DEBIAN_FRONTEND=noninteractive apt-get install --yes postgresql)
-	$(BIN)/pytest -m cluster
+	$(BIN)/pytest -m cluster --numprocesses 2 --dist loadgroup
 
 test-wheel: setup
 	.ci/check-wheel

@@ -3,6 +3,7 @@ import os
 import sys
 import traceback
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 from wattsweep_mlflow.garbage import collect_seldom
@@ -33,3 +34,11 @@ def stack_without_sources(context=1):
 
 # Each of RLlib's connectors reads the stack as it is built, which under pytest takes a second.
 inspect.stack = stack_without_sources
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """The tests that share one cluster take turns on it, beside all the others."""
+    for item in items:
+        if "stack" in item.fixturenames:
+            item.add_marker(pytest.mark.xdist_group("stack"))

@@ -11,6 +11,7 @@ import pytest
 
 from wattsweep_envs.support.credentials import redact
 from wattsweep_mlflow import Tracking
+from wattsweep_mlflow.mirroring.child import started_early
 from wattsweep_mlflow.runs import MetricPoint, RunRecord, RunStore
 from wattsweep_mlflow.writer import RunWriter
 
@@ -64,6 +65,24 @@ def test_the_child_finishes_its_work_when_every_process_is_asked_to_stop(tmp_pat
     writer._child.terminate()
     writer.put(PARENT)
     assert (writer.close(), writer.error) == (0, None)
+
+
+def test_a_child_that_was_started_early_does_the_writing(tmp_path):
+    others = set(psutil.Process().children())
+    with started_early():
+        (early,) = set(psutil.Process().children()) - others
+        writer = RunWriter(Tracking.at(tmp_path), "a", "b").start()
+    assert writer._child.pid == early.pid
+    writer.put(PARENT)
+    assert (writer.close(), writer.error) == (0, None)
+
+
+def test_a_child_that_was_started_early_for_nothing_is_ended():
+    others = set(psutil.Process().children())
+    with suppress(KeyboardInterrupt), started_early():
+        (early,) = set(psutil.Process().children()) - others
+        raise KeyboardInterrupt
+    assert not early.is_running()
 
 
 def test_the_child_ends_with_a_parent_that_is_killed(tmp_path):

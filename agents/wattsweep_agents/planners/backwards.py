@@ -41,28 +41,13 @@ def mean_curves(
         for back in range(leads + rows - 3, -1, -1):
             lead, row = max(back - rows + 2, 0), min(back, rows - 1)
             own, kept = (stage_grid, discount) if lead else (grid, discount ** (1 / rows))
-            _back_up_each(own, intervals[origin], lead, cap_kw[lead], penalty, kept, curves, spare)
+            for scenario in range(scenarios):
+                interval = interval_at(intervals[origin, scenario], lead)
+                back_up_under_cap(own, interval, cap_kw[lead], penalty, curves[scenario], spare)
+                for level in range(len(spare)):  # only differences between levels count
+                    curves[scenario, level] = kept * (spare[level] - spare[0])
             _mix(curves, mixing if lead else 0.0, means[origin, row])
     return means
-
-
-@kernel
-def _back_up_each(
-    grid: SocGrid,
-    intervals: Floats,
-    lead: int,
-    cap_kw: float,
-    penalty: float,
-    discount: float,
-    curves: Floats,
-    spare: Floats,
-) -> None:
-    """Move each scenario's curve back through one lead. Only differences between levels count."""
-    for scenario in range(len(curves)):
-        interval = interval_at(intervals[scenario], lead)
-        back_up_under_cap(grid, interval, cap_kw, penalty, curves[scenario], spare)
-        for level in range(len(spare)):
-            curves[scenario, level] = discount * (spare[level] - spare[0])
 
 
 @kernel

@@ -23,6 +23,7 @@ from wattsweep_agents.tabular.table import QTable
 from wattsweep_agents.tabular.td_lambda import build_traces, td_lambda
 from wattsweep_envs.scenarios.scenario import Scenario
 from wattsweep_envs.support.errors import InputError
+from wattsweep_envs.support.jit import interpreted
 from wattsweep_envs.views.task import Task
 
 CHECKPOINT_FILE = "q_table.npz"
@@ -117,14 +118,16 @@ class TabularAgent(Agent[TabularParams]):
                 f"the Q-table diverged within {last:,} episodes at learning_rate = "
                 f"{self.params.learning_rate:g}. {self.divergence_remedy}"
             )
+        with interpreted():
+            rate, epsilon = self._learning_rate(), in_episode(self.learning.epsilon, last - 1)
         diagnostics = {
             "episode_reward": totals.reward / (last - first),
             "td_error": totals.td_error / totals.steps,
-            "learning_rate": self._learning_rate(),
+            "learning_rate": rate,
             "visited_share": float(self.table.visits.any(axis=1).mean()),
         }
         if not (self.params.replays and self.params.update == "all"):
-            diagnostics["epsilon"] = in_episode(self.learning.epsilon, last - 1)
+            diagnostics["epsilon"] = epsilon
         return diagnostics
 
     def _learning_rate(self) -> float:

@@ -70,15 +70,18 @@ class QTable:
 
         levels = self.greedy_levels(smoothing)
         graph = PolicyGraph(view, plant)
-        state: str | np.ndarray = np.array(0)
+        # Each edge that is passed adds its feature's stride. float32 holds any state's number.
+        names, thresholds, strides, stride = [], [], [], self.space.size
         for axis in self.space.axes:
-            # Infinity spares a feature with one bin an empty tensor.
-            thresholds = np.append(axis.thresholds, np.inf)
-            is_past = graph.op("GreaterOrEqual", graph.columns(axis.feature), thresholds)
-            bin_ = graph.op(
-                "ReduceSum", graph.op("Cast", is_past, to=TensorProto.INT64), np.array([1])
-            )
-            state = graph.op("Add", graph.op("Mul", state, np.array(axis.size)), bin_)
+            stride //= axis.size
+            names += [axis.feature] * axis.size
+            thresholds += [*axis.thresholds, np.inf]  # so that one bin is no empty tensor
+            strides += [[float(stride)]] * axis.size
+        is_past = graph.op("GreaterOrEqual", graph.columns(*names), np.array(thresholds))
+        number = graph.op(
+            "MatMul", graph.op("Cast", is_past, to=TensorProto.FLOAT), np.array(strides)
+        )
+        state = graph.op("Cast", number, to=TensorProto.INT64)
         frozen = replace(self, q=self.q.copy(), visits=self.visits.copy())
         return OnnxPolicy.from_graph(
             graph,
@@ -124,11 +127,12 @@ class QTable:
 
 def _spread(values: Floats, axis: int, fading: float) -> Floats:
     """Add to each entry all the others along an axis, times `fading` to the distance."""
-    own = np.ascontiguousarray(np.moveaxis(values, axis, 0))
-    total = own.copy()
+    own = np.moveaxis(values, axis, 0)
+    total = own.copy(order="K")
     for sources, targets in ((own, total), (own[::-1], total[::-1])):
         carried = np.zeros_like(own[0])
         for source, target in zip(sources[:-1], targets[1:], strict=True):
-            carried = fading * (carried + source)
+            carried += source
+            carried *= fading
             target += carried
     return np.moveaxis(total, 0, axis)
