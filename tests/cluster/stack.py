@@ -59,6 +59,8 @@ class Stack:
         self.running = {}
         self.hides_laptop = can_mount()
         self.site = install_probe(root / "site")
+        # Most of these processes' time goes on imports, and a fifth of that on collecting garbage.
+        (self.site / "sitecustomize.py").write_text("import gc; gc.set_threshold(50_000)")
         sources = filter(None, [str(self.site), os.environ.get("PYTHONPATH")])
         postgres = sorted(map(str, Path("/usr/lib/postgresql").glob("*/bin")))
         kept = ("LANG", "LC_", "LD_", "OPENBLAS_", "ORT_", "RAY_worker_niceness")
