@@ -2,7 +2,8 @@
 
 Every figure is CPU time on one core, the best of several turns that alternate between the
 contestants, with compilation left out. Sweeps search with `update: all`. That and `charges`
-simulate many transitions from each row, and every one counts. The lists are the faster baseline.
+learn from many transitions at each row, and every update counts, though most look their outcome up.
+The lists are the faster baseline.
 """
 
 import argparse
@@ -177,7 +178,7 @@ def compare_speeds(scenario: Scenario) -> None:
         }
     )
     speed = {name: steps / seconds for name, (steps, seconds) in results.items()}
-    heading = f"Learner on `{scenario.name}` | Million transitions/s | × NumPy table | × lists"
+    heading = f"Learner on `{scenario.name}` | Million updates/s | × NumPy table | × lists"
     print(f"| {heading} | Target |")
     print("|---|--:|--:|--:|---|")
     for name, rate in speed.items():

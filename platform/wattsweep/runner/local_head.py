@@ -84,9 +84,7 @@ def _serve(scratch: str, cpus: int | None) -> None:
     from ray._private.node import Node
     from ray._private.parameter import RayParams
 
-    class NodeWithoutDashboard(Node):
-        def start_api_server(self, **options: Any) -> None:
-            """With the dashboard off it would only report usage, and it takes seconds to start."""
+    from wattsweep.runner.bare_node import NodeWithoutDashboard
 
     # Both are for the dashboard, and cost every process time.
     no_metrics: dict[str, Any] = {
