@@ -80,10 +80,10 @@ def time_quickstart(folder: Path, release: Path) -> None:
     for which in ("first", "later"):
         then_s, now_s = (statistics.median(times[which, tree]) for tree in (release, ROOT))
         pairs = zip(times[which, release], times[which, ROOT], strict=True)
-        each = ", ".join(f"{now / then:.2f}" for then, now in pairs)
+        ratios = [now / then for then, now in pairs]
         print(
             f"quickstart, {which}: {then_s:.0f} s then, {now_s:.0f} s now, "
-            f"{now_s / then_s:.2f} × (each pair: {each})"
+            f"{statistics.median(ratios):.2f} × (from {min(ratios):.2f} to {max(ratios):.2f})"
         )
 
 

@@ -32,6 +32,6 @@ class NodeWithoutDashboard(Node):
         raylet: Any = _raylet
         for port in _AGENT_PORTS:
             name = getattr(raylet, f"{port}_PORT_NAME")
-            raylet.persist_port(self.get_session_dir_path(), self.node_id, name, _NO_PORT)
+            raylet.persist_port(self._session_dir, self.node_id, name, _NO_PORT)
         with patch.object(services, usual.__name__, python_for):
             super().start_raylet(*arguments, **options)
