@@ -183,6 +183,7 @@ def served(command, cwd):
         server.wait()
 
 
+@pytest.mark.cluster
 def test_the_printed_command_serves_the_champion(folder, tmp_path):
     arguments = ["export", "spot", "--to", str(tmp_path / "policy"), "--agent", "q-learning"]
     arguments += ["--register", "my battery", "--home", str(folder.home)]

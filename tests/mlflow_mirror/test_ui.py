@@ -43,6 +43,7 @@ def get(url):
         return response.read()
 
 
+@pytest.mark.cluster
 def test_one_process_serves_the_latest_sweep_on_loopback(home, tmp_path):
     command = [sys.executable, "-m", "wattsweep", "ui", "--port", "0", "--home", home]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}

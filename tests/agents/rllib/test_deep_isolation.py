@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 SCRIPT = """
 import sys, tempfile
 from pathlib import Path
@@ -50,6 +52,7 @@ assert global_state() == before
 """
 
 
+@pytest.mark.cluster
 def test_an_agent_starts_no_ray_opens_no_socket_and_leaves_no_trace(tmp_path):
     environment = {key: value for key, value in os.environ.items() if not key.startswith("RAY_")}
     environment |= {"HOME": str(tmp_path), "PYTHONPATH": str(Path(__file__).parents[2])}

@@ -21,7 +21,7 @@ SEARCH = {"finalists": 2, "agents": {"dial": {"trials": 8, "params": ERROR}}}
 
 @pytest.fixture
 def start(tmp_path):
-    scenario = write_scenario(tmp_path)
+    scenario = write_scenario(tmp_path, split={"block_days": 2})  # quick to score
     return lambda sweep: new_folder(tmp_path / "runs", sweep, scenario)
 
 
