@@ -36,6 +36,9 @@ def save_pyfunc(bundle_folder: Path, target: Path, model: Model) -> None:
     """Our packages travel as an artifact: MLflow would put `code_paths` before installed ones."""
     manifest = json.loads((bundle_folder / MANIFEST_FILE).read_text(encoding="utf-8-sig"))
     form = RequestForm(manifest)
+    example = form.example()
+    # MLflow compares the names with a range, which the string type of pandas 3.0.0 refuses.
+    example.columns = example.columns.astype(object)
     with tempfile.TemporaryDirectory() as scratch:
         packages = Path(scratch, "packages.zip")
         packages.write_bytes(_zipped_packages())
@@ -46,7 +49,7 @@ def save_pyfunc(bundle_folder: Path, target: Path, model: Model) -> None:
             python_model=str(_MODEL_CODE),
             artifacts={"bundle": str(bundle), "packages": str(packages)},
             signature=_signature(form),
-            input_example=form.example(),
+            input_example=example,
             pip_requirements=[_pinned(name) for name in (*REQUIREMENTS, *_plugins(manifest))],
         )
 

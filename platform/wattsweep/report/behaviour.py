@@ -115,7 +115,8 @@ class Behaviour:
             held("selling price", 2, timeline.sell[rows], MUTED, "dot"),
             held(row.title, 3, own.power_kw, ACCENT),
             held(CEILING, 3, optimal.power_kw, INK, "dot"),
-            level(row.title, own, ACCENT) | {"fill": "tozeroy", "fillcolor": "#0b7a751f"},
+            level(row.title, own, ACCENT)
+            | {"fill": "tozeroy", "fillcolor": "rgba(11,122,117,0.12)"},
             level(CEILING, optimal, INK, "dot"),
         ]
         currency = self._board.currency

@@ -46,7 +46,7 @@ def test_any_mix_of_habits_reads_back(
 
     frame = read(text.encode(encoding), zone=zone).frame
 
-    assert frame.index.equals(times)
+    assert frame.index.equals(times.as_unit(frame.index.unit))
     np.testing.assert_allclose(frame["load"], kw)
 
 
