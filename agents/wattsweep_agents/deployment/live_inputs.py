@@ -11,6 +11,7 @@ from wattsweep_envs.billing.demand import DemandCharge
 from wattsweep_envs.series.common.publication import FORECASTS, epoch_s, run_columns
 from wattsweep_envs.support.arrays import Floats
 from wattsweep_envs.support.errors import InputError, suggest
+from wattsweep_envs.views.forecasts import known_mean
 
 MEASUREMENTS = ("load", "pv", "wind")
 GRID_FLOWS = ("grid_import", "grid_export")
@@ -213,9 +214,7 @@ def interval_means(values: pd.Series, times: pd.DatetimeIndex, step_minutes: int
     held = np.where(
         (row >= 0) & (minutes_s < ends_s[row]), as_numbers(values).to_numpy()[row], np.nan
     )
-    count = np.isfinite(held).sum(axis=1)
-    means = np.nansum(held, axis=1) / np.where(count, count, np.nan)
-    return np.where(row[:, 0] == row[:, -1], held[:, 0], means)
+    return np.where(row[:, 0] == row[:, -1], held[:, 0], known_mean(held, axis=1))
 
 
 def _lengths_s(starts_s: Floats, alone_s: float) -> Floats:

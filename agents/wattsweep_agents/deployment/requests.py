@@ -7,6 +7,7 @@ give coming prices and forecasts.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ class RequestForm:
 
     manifest: Mapping[str, Any]
 
-    @property
+    @cached_property
     def site(self) -> Site:
         return Site.model_validate(self.manifest["site"])
 

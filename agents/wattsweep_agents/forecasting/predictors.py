@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wattsweep_agents.forecasting.stages import POWERS, Stages, known_mean
+from wattsweep_agents.forecasting.stages import POWERS, Stages
 from wattsweep_envs.support.arrays import Floats, Ints
-from wattsweep_envs.views.forecasts import or_else
+from wattsweep_envs.views.forecasts import known_mean, or_else
 
 HISTORY_DAYS = 7
 _LOAD, _PV = 0, 1

@@ -6,7 +6,7 @@ from wattsweep_envs.billing.clock import MINUTES_A_DAY
 from wattsweep_envs.scenarios.timeline import Timeline
 from wattsweep_envs.support.arrays import Flags, Floats, Ints
 from wattsweep_envs.views.features import day_type
-from wattsweep_envs.views.forecasts import or_else
+from wattsweep_envs.views.forecasts import known_mean, or_else
 
 POWERS, PRICES = slice(0, 3), slice(3, 5)
 """Columns of `Timeline.intervals`: load, pv and wind; buy and sell."""
@@ -18,12 +18,6 @@ PRICE_DAYS = 3
 _LIVE_PERSISTENCE = 0.7
 """The share of a live price's departure from the usual that is expected to last an hour."""
 _UNKNOWN = -1
-
-
-def known_mean(values: Floats, axis: int) -> Floats:
-    """The mean of what is not NaN, and NaN where nothing is."""
-    count = np.isfinite(values).sum(axis=axis)
-    return np.asarray(np.nansum(values, axis=axis) / np.where(count, count, np.nan))
 
 
 class Stages:

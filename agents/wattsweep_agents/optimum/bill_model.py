@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from wattsweep_agents.optimum.programme import Kind, Linear, Programme
-from wattsweep_agents.optimum.row_options import Mixture, is_curved
+from wattsweep_agents.optimum.row_options import Mixture
 from wattsweep_envs.billing.demand import DemandCharge
 from wattsweep_envs.billing.ledger import Ledger
 from wattsweep_envs.billing.peaks import NEVER, DemandTables
 from wattsweep_envs.billing.periods import BilledMonths, Groups
-from wattsweep_envs.plant.physics import Plant
+from wattsweep_envs.plant.physics import Plant, is_curved
 from wattsweep_envs.support.arrays import Floats, Ints
 
 _SURCHARGE_BITS = 7

@@ -70,9 +70,6 @@ class Linear:
         """A single expression, that many times."""
         return self[np.zeros(count, dtype=np.int64)]
 
-    def at(self, values: Floats) -> Floats:
-        return np.asarray(self.widened(len(values)) @ values + self.constant)
-
 
 class Kind(IntEnum):
     """Whether a variable must be 0 or 1, and how readily that is given up."""

@@ -17,6 +17,7 @@ from wattsweep_envs.plant.physics import (
     Plant,
     export_limit_kw,
     interval_at,
+    is_curved,
     power_for_meter_kw,
     power_for_soc_change_kw,
     power_range_kw,
@@ -51,10 +52,6 @@ class Options(NamedTuple):
     wear: Floats
     sag_kw: Floats
     """How far the meter's true curve can lie from the straight lines to its neighbours."""
-
-
-def is_curved(plant: Plant) -> bool:
-    return plant.has_converters or plant.has_rate_capacity or plant.depth_wear_cost > 0
 
 
 def _powers_kw(plant: Plant, intervals: Floats) -> Floats:

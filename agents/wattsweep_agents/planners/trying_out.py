@@ -15,7 +15,7 @@ from wattsweep_agents.forecasting.stages import POWERS, PRICES
 from wattsweep_agents.planners.soc_grid import SocGrid, cost_to_come
 from wattsweep_envs.plant.commands import Command, above_floor, as_sent
 from wattsweep_envs.plant.inverter import carry_out
-from wattsweep_envs.plant.physics import UNLIMITED_KW, Plant, interval_at, meter_kw
+from wattsweep_envs.plant.physics import UNLIMITED_KW, Plant, interval_at, is_curved, meter_kw
 from wattsweep_envs.scenarios.timeline import Timeline
 from wattsweep_envs.simulation.operation import command_at
 from wattsweep_envs.support.arrays import Flags, Floats, Ints
@@ -31,11 +31,10 @@ _TIE = 1e-9
 
 def levels_may_fail(plant: Plant, prices: Floats) -> Flags:
     """For each row of buying and selling prices, whether another command could beat the levels."""
-    is_curved = plant.has_converters or plant.has_rate_capacity or plant.depth_wear_cost > 0
     is_limited = 0 < plant.export_limit_kw < UNLIMITED_KW
     sells_only_stored = plant.discharge_to_grid and not plant.export_surplus
     buy, sell = prices.T
-    always = bool(plant.mode_bits) or is_curved or is_limited or sells_only_stored
+    always = bool(plant.mode_bits) or is_curved(plant) or is_limited or sells_only_stored
     return np.asarray(always | (sell > buy) | (buy < 0))
 
 

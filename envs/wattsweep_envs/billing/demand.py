@@ -169,7 +169,3 @@ class DemandCharge(Period):
         # Some of the highest days so far go on counting, and days to come share what is left.
         kept_kw = np.cumsum(highest_kw) - highest_kw
         return float(np.min((allowed_kw - kept_kw) / np.arange(days, 0, -1)))
-
-    def mean_price_per_kw(self, billed_kw: float) -> float:
-        """What each of that many kW costs on average, beyond the charge for none."""
-        return float(self.cost(billed_kw) - self.cost(0.0)) / billed_kw if billed_kw > 0 else 0.0

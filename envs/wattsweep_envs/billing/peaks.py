@@ -63,12 +63,6 @@ def new_peaks(tables: DemandTables, runs: int) -> Peaks:
 
 
 @inlined
-def forget_peaks(peaks: Peaks, run: int) -> None:
-    """Start a run afresh, as at the start of an episode."""
-    peaks.month[run] = NEVER
-
-
-@inlined
 def _piece(tables: DemandTables, charge: int, charged_kw: float) -> int:
     piece = 0
     while charged_kw > tables.top_kw[charge, piece] + EDGE_KW:

@@ -98,6 +98,11 @@ class Flow(NamedTuple):
     bill: float
 
 
+def is_curved(plant: Plant) -> bool:
+    """Whether losses or wear are other than in proportion to the power."""
+    return plant.has_converters or plant.has_rate_capacity or plant.depth_wear_cost > 0
+
+
 @inlined
 def interval_at(intervals: Floats, row: int) -> Interval:
     """One row of a table whose first columns are the fields of `Interval`."""

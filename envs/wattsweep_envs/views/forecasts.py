@@ -1,6 +1,6 @@
 """What can be said about the coming hours from the past and from published prices.
 
-Every function gives a value for each row of a timeline, and skips values that are NaN.
+A forecast has a value for each row of a timeline, and skips values that are NaN.
 """
 
 from typing import NamedTuple
@@ -48,12 +48,17 @@ def or_else(values: Floats, fallback: Floats | float) -> Floats:
     return np.where(np.isnan(values), fallback, values)
 
 
+def known_mean(values: Floats, axis: int) -> Floats:
+    """The mean of what is not NaN, and NaN where nothing is."""
+    count = np.isfinite(values).sum(axis=axis)
+    return np.asarray(np.nansum(values, axis=axis) / np.where(count, count, np.nan))
+
+
 def usual(timeline: Timeline, values: Floats, days: int = USUAL_DAYS) -> Floats:
     """The mean at the same time on the days before. It is known up to a day ahead."""
     day_rows = MINUTES_A_DAY // timeline.step_minutes
     earlier = np.array([shifted(values, -day * day_rows) for day in range(1, days + 1)])
-    count = np.isfinite(earlier).sum(axis=0)
-    return np.asarray(np.nansum(earlier, axis=0) / np.where(count, count, np.nan))
+    return known_mean(earlier, axis=0)
 
 
 def _coming_mean(values: Floats, rows: int) -> Floats:

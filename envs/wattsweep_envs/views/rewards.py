@@ -158,9 +158,9 @@ class Situation(NamedTuple):
     price_level: float
     """The feature of that name: 0 off-peak, 1 standard, 2 peak."""
     co2_kg_per_kwh: float
+    """NaN if the scenario has no such series."""
     demand_cost: float = 0.0
     """What the demand charges would bill for this step's import above the cap."""
-    """NaN if the scenario has no such series."""
 
 
 @inlined

@@ -7,15 +7,15 @@ import pandas as pd
 from wattsweep.report.page import render_report
 from wattsweep.results.files import write_atomically
 from wattsweep.results.folder import SweepFolder
-from wattsweep.scoring.leaderboard import leaderboards_of
+from wattsweep.scoring.leaderboard import Leaderboard, leaderboards_of
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 # Markup, and the punctuation by which an address becomes a link.
 _MARKDOWN = re.compile(r"[\\`*_\[\]<>&~|#$@\r\n]|:(?! )|\.(?=.)")
 
 
-def write_outputs(folder: SweepFolder) -> None:
-    leaderboards = leaderboards_of(folder)
+def write_outputs(folder: SweepFolder, leaderboards: list[Leaderboard] | None = None) -> None:
+    leaderboards = leaderboards or leaderboards_of(folder)
     table = pd.concat([leaderboard.to_frame() for leaderboard in leaderboards])
     write_atomically(folder.leaderboard_file, spreadsheet_csv(table))
     write_atomically(folder.report_file, render_report(folder, leaderboards))

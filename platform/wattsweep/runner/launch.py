@@ -69,7 +69,7 @@ def _carry_out(folder: SweepFolder, compute: Compute, progress: Progress) -> Non
             leaderboards, finished = leaderboards_of(folder), folder.scores().finished
             log.agents(leaderboards, finished)
             with progress.doing("Writing the report"):
-                write_outputs(folder)
+                write_outputs(folder, leaderboards)
             log.results(leaderboards, finished)
     except KeyboardInterrupt:
         halt.check()
