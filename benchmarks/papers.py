@@ -14,8 +14,8 @@ from wattsweep.results.folder import SweepFolder
 from wattsweep.results.records import Trial
 from wattsweep.scoring.leaderboard import Leaderboard, Standing
 from wattsweep.scoring.measures import measure, monthly_bills
+from wattsweep.scoring.scorer import IDLE
 from wattsweep.scoring.selection import chosen_finalists
-from wattsweep.scoring.yardstick import IDLE
 from wattsweep_agents.deployment.bundle import Bundle
 from wattsweep_envs.scenarios.scenario import Scenario
 

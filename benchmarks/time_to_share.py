@@ -25,7 +25,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 
 from peer import EntropyDecay, PeerEnv, actor_layers, build_peer
-from wattsweep.scoring.yardstick import Yardstick
+from wattsweep.scoring.scorer import Scorer
 from wattsweep.sweep.space import Space
 from wattsweep_agents import find_agent
 from wattsweep_agents.direct.agent import DirectParams
@@ -203,12 +203,12 @@ def draws(trial: Trial, scenario: Scenario) -> Iterator[Trial]:
         yield replace(trial, params={**drawn, **trial.params})
 
 
-def tuned(starts: list[Trial], trials: int, yardstick: Yardstick) -> Trial:
-    scenario, scored = yardstick.scenario, []
+def tuned(starts: list[Trial], trials: int, scorer: Scorer) -> Trial:
+    scenario, scored = scorer.scenario, []
 
     def run(trial: Trial) -> None:
         seconds, policy = train(trial, scenario, 0)[-1]
-        scored.append((yardstick.score(policy)["saving_share"], trial))
+        scored.append((scorer.score(policy)["saving_share"], trial))
         print(f"| {trial} | {scored[-1][0]:.3f} | {seconds:.1f} |", flush=True)
 
     def best() -> Trial:
@@ -222,10 +222,10 @@ def tuned(starts: list[Trial], trials: int, yardstick: Yardstick) -> Trial:
     return best()
 
 
-def mean_curve(trial: Trial, seeds: int, yardstick: Yardstick) -> np.ndarray:
+def mean_curve(trial: Trial, seeds: int, scorer: Scorer) -> np.ndarray:
     """By point, the seconds and the share."""
-    runs = [train(trial, yardstick.scenario, seed) for seed in range(1, seeds + 1)]
-    scored = [[(s, yardstick.score(policy)["saving_share"]) for s, policy in run] for run in runs]
+    runs = [train(trial, scorer.scenario, seed) for seed in range(1, seeds + 1)]
+    scored = [[(s, scorer.score(policy)["saving_share"]) for s, policy in run] for run in runs]
     return np.mean(scored, axis=0)
 
 
@@ -242,9 +242,9 @@ def main() -> None:
     arguments = parser.parse_args()
     torch.set_num_threads(1)
     optuna.logging.set_verbosity(optuna.logging.WARNING)
-    yardstick = Yardstick.of(load_scenario(arguments.scenario).installed, "validation")
+    scorer = Scorer.of(load_scenario(arguments.scenario).installed, "validation")
     peers = [
-        Trial(name, fixed_params(name, yardstick.scenario, arguments.budget) | mode, not mode)
+        Trial(name, fixed_params(name, scorer.scenario, arguments.budget) | mode, not mode)
         for name in PEER_NAMES
         for mode in ({}, {"action_mode": "target"}, {"action_mode": "anchored"})
     ]
@@ -253,11 +253,11 @@ def main() -> None:
     for start in (*ours, *peers):
         brief = {"updates": 1} if start.agent == "direct" else {"steps": WARM_UP_STEPS}
         trial = replace(start, params={**start.params, **brief})
-        train(trial, yardstick.scenario, 0)  # compile, and work the features out
+        train(trial, scorer.scenario, 0)  # compile, and work the features out
 
     print("| Trial | Validation share | CPU seconds |\n|---|--:|--:|")
-    best = [tuned(starts, arguments.trials, yardstick) for starts in (ours, peers)]
-    curves = [mean_curve(trial, arguments.seeds, yardstick) for trial in best]
+    best = [tuned(starts, arguments.trials, scorer) for starts in (ours, peers)]
+    curves = [mean_curve(trial, arguments.seeds, scorer) for trial in best]
     share = curves[1][-1, 1]
     print(f"\n| Best trial | Final share | CPU seconds | CPU seconds to {share:.3f} |")
     print("|---|--:|--:|--:|")

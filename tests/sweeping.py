@@ -9,7 +9,7 @@ from wattsweep.report.outputs import write_outputs
 from wattsweep.results.checkpoints import Storage
 from wattsweep.results.folder import SweepFolder
 from wattsweep.runner.coordination.coordinator import Coordinator
-from wattsweep.runner.training.shipment import Shipment
+from wattsweep.runner.training.payload import Payload
 from wattsweep.runner.training.worker import TrialWorker
 from wattsweep.scoring.final import score_sweep
 from wattsweep.sweep.loading import load_plan
@@ -26,10 +26,10 @@ def new_folder(home, sweep, scenario=None):
 def run_trials(folder, max_reports=float("inf"), *, crashes=False):
     """Run trials one after another, and stop after `max_reports`, in good order or not."""
     storage = Storage(str(folder.checkpoints))
-    shipment = Shipment.of(folder, storage)
+    payload = Payload.of(folder, storage)
     coordinator = Coordinator(folder, storage, 1, lambda trial: None)
     while assignment := coordinator.next_assignment():
-        worker, is_over = TrialWorker(assignment, shipment), False
+        worker, is_over = TrialWorker(assignment, payload), False
         while not is_over:
             report = worker.advance()
             if (max_reports := max_reports - 1) < 0:

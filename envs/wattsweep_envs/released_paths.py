@@ -1,11 +1,17 @@
-"""Where the modules of earlier releases are now. Programs and RLlib's pickles use the old paths."""
+"""What the modules and names of earlier releases are called now.
+
+Programs and RLlib's pickles use the old ones. Each still works, and warns once.
+"""
 
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Callable, Sequence
+from functools import cache
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
-from types import ModuleType
+from types import FrameType, ModuleType
+from typing import Any
 
 MOVED = {
     "wattsweep_envs": {
@@ -69,6 +75,10 @@ MOVED = {
         "bundle": "wattsweep_agents.deployment.bundle",
         "deployed": "wattsweep_agents.deployment.deployed",
         "graphs": "wattsweep_agents.onnx_models.graph",
+        "guides": "wattsweep_agents.residual",
+        "guides.assistance": "wattsweep_agents.residual.policy",
+        "guides.guide": "wattsweep_agents.residual.guide",
+        "guides.recent": "wattsweep_agents.residual.recent",
         "onnx_policy": "wattsweep_agents.onnx_models.policy",
         "planners.dynamic": "wattsweep_agents.optimum.dynamic",
         "planners.forecaster": "wattsweep_agents.forecasting.forecaster",
@@ -138,24 +148,88 @@ MOVED = {
         "runner.campaign": "wattsweep.runner.coordination.campaign",
         "runner.coordinator": "wattsweep.runner.coordination.coordinator",
         "runner.search": "wattsweep.runner.coordination.proposer",
+        "runner.training.shipment": "wattsweep.runner.training.payload",
         "runner.worker": "wattsweep.runner.training.worker",
+        "scoring.examination": "wattsweep.scoring.evaluation",
+        "scoring.yardstick": "wattsweep.scoring.scorer",
     },
 }
 """By package: a module's released path within it, and its whole path now."""
 
 RENAMED = {
-    "wattsweep.farm.decisions": {"Space": "DesignSpace"},
-    "wattsweep.farm.study": {"Study": "DesignStudy"},
-    "wattsweep.farm.weather": {"Weather": "MonthlyWeather"},
-    "wattsweep.report.study": {"Study": "AgentTrials"},
-    "wattsweep.results.twins": {"TwinFiles": "RedundantFiles"},
-    "wattsweep.runner.search": {"Search": "Proposer"},
-    "wattsweep_agents.tabular.course": {"Course": "CompiledTask", "build_course": "compile_task"},
-    "wattsweep_agents.tabular.schedules": {"Schedule": "DecaySchedule"},
-    "wattsweep_agents.tabular.states": {"Axis": "FeatureBins"},
-    "wattsweep_envs.series.tables.cells": {"Grid": "CellGrid"},
+    "wattsweep.farm.model.decisions": {"Space": "DesignSpace"},
+    "wattsweep.farm.model.weather": {"Weather": "MonthlyWeather"},
+    "wattsweep.farm.optimisation.study": {"Study": "DesignStudy"},
+    "wattsweep.report.agent_trials": {"Study": "AgentTrials"},
+    "wattsweep.results.redundant_files": {"TwinFiles": "RedundantFiles"},
+    "wattsweep.runner.coordination.proposer": {"Search": "Proposer"},
+    "wattsweep.runner.training.payload": {"Shipment": "Payload"},
+    "wattsweep.runner.training.worker": {"Shipment": "Payload"},
+    "wattsweep.scoring.evaluation": {"Examination": "Evaluation"},
+    "wattsweep.scoring.scorer": {"Yardstick": "Scorer"},
+    "wattsweep_agents.residual.policy": {
+        "Assistance": "BaseController",
+        "AssistedPolicy": "ResidualPolicy",
+    },
+    "wattsweep_agents.shaving.fitting": {"Rehearsal": "Simulation", "Rehearsed": "SimulationTrace"},
+    "wattsweep_agents.tabular.compiled_task": {
+        "Course": "CompiledTask",
+        "build_course": "compile_task",
+    },
+    "wattsweep_agents.tabular.decay": {"Schedule": "DecaySchedule"},
+    "wattsweep_agents.tabular.state_space": {"Axis": "FeatureBins"},
+    "wattsweep_envs.scenarios.splits": {"Deal": "Splits", "deal": "split_blocks"},
+    "wattsweep_envs.series.files.cells": {"Grid": "CellGrid"},
+    "wattsweep_envs.simulation.foresight": {
+        "Worth": "ValueFunction",
+        "worth_before": "value_before",
+    },
 }
-"""By released path: a released name, and its name now."""
+"""By a module's path now: a released name, and its name now."""
+
+
+@cache
+def warn_once(released: str, now: str) -> None:
+    """Point at the line of the user's program that has the old name."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and (frame.f_code.co_filename == __file__ or _is_import(frame)):
+        level += "_bootstrap" not in frame.f_code.co_filename  # `warn` skips these by itself
+        frame = frame.f_back
+    warnings.warn(f"{released} is now {now}.", DeprecationWarning, stacklevel=level)
+
+
+def _is_import(frame: FrameType) -> bool:
+    return "importlib" in frame.f_globals.get("__name__", "")
+
+
+def renamed_names(module: str) -> Callable[[str], Any]:
+    """The `__getattr__` of a module in `RENAMED`. One that moved gets it from its old path."""
+
+    def find(name: str) -> Any:
+        if name not in RENAMED[module]:
+            raise AttributeError(f"module {module!r} has no attribute {name!r}")
+        now = RENAMED[module][name]
+        warn_once(name, f"{module}.{now}")
+        return getattr(sys.modules[module], now)
+
+    return find
+
+
+class RenamedAttribute:
+    """Stands in a class under the released name of an attribute or a method."""
+
+    def __init__(self, now: str) -> None:
+        self._now = now
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._names = f"{owner.__name__}.{name}", f"{owner.__name__}.{self._now}"
+
+    def __get__(self, instance: object, owner: type) -> Any:
+        if instance is None:
+            return self
+        warn_once(*self._names)
+        return getattr(instance, self._now)
 
 
 class ReleasedPaths(MetaPathFinder, Loader):
@@ -170,10 +244,11 @@ class ReleasedPaths(MetaPathFinder, Loader):
 
     def exec_module(self, module: ModuleType) -> None:
         assert module.__spec__ is not None
-        moved = import_module(module.__spec__.loader_state)
-        for released, now in RENAMED.get(module.__name__, {}).items():
-            setattr(moved, released, getattr(moved, now))
-        sys.modules[module.__name__] = moved
+        now = module.__spec__.loader_state
+        warn_once(module.__name__, now)
+        sys.modules[module.__name__] = moved = import_module(now)
+        if now in RENAMED:
+            vars(moved).setdefault("__getattr__", renamed_names(now))
 
 
 def serve_released_paths() -> None:

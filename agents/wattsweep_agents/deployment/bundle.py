@@ -112,9 +112,9 @@ def _policy_type(manifest: dict[str, Any]) -> type[CausalPolicy]:
     if manifest["kind"] == OnnxPolicy.kind:
         return OnnxPolicy
     if manifest["kind"] == "assisted":
-        from wattsweep_agents.guides.assistance import AssistedPolicy  # brings in the planners
+        from wattsweep_agents.residual.policy import ResidualPolicy  # brings in the planners
 
-        return AssistedPolicy
+        return ResidualPolicy
     policy_type = find_agent(manifest["agent"]).policy_type
     if policy_type is None or policy_type.kind != manifest["kind"]:
         raise ValueError(f"{manifest['agent']} has no policy of kind {manifest['kind']!r}")

@@ -29,7 +29,7 @@ class Span(TypedDict):
 
 
 def training_times(scenario: Scenario) -> list[Span]:
-    timeline, blocks = scenario.timeline, scenario.deal.blocks["train"]
+    timeline, blocks = scenario.timeline, scenario.splits.blocks["train"]
     rows = np.concatenate(blocks) if blocks else np.zeros(0, dtype=np.int64)
     runs = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1) if len(rows) else []
     day_rows = timeline.rows_in(24)

@@ -13,11 +13,11 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, field_
 
 from wattsweep_agents.direct.gradients import LEVELS, reward_gradients
 from wattsweep_agents.direct.network import Perceptron
-from wattsweep_agents.guides.assistance import Assistance, LearnerParams
 from wattsweep_agents.interface.agent import Agent
 from wattsweep_agents.interface.policy import CausalPolicy
 from wattsweep_agents.onnx_models.graph import PolicyGraph
 from wattsweep_agents.onnx_models.policy import OnnxPolicy
+from wattsweep_agents.residual.policy import BaseController, LearnerParams
 from wattsweep_envs.plant.commands import Command
 from wattsweep_envs.scenarios.scenario import Scenario
 from wattsweep_envs.support.arithmetic import Value
@@ -98,8 +98,8 @@ class Direct(Agent[DirectParams]):
 
     def __init__(self, scenario: Scenario, params: DirectParams, seed: int) -> None:
         super().__init__(scenario, params, seed)
-        self.assistance = Assistance.fit(scenario, params)
-        training = self.assistance.training(scenario)
+        self.base = BaseController.fit(scenario, params)
+        training = self.base.training(scenario)
         self.task = task = Task.build(training, params)
         seen = task.features[task.rows]
         self.centre, spread = seen.mean(axis=0), seen.std(axis=0)
@@ -186,7 +186,7 @@ class Direct(Agent[DirectParams]):
         ]
         rate_kw = max(graph.plant.charge_kw, graph.plant.discharge_kw)
         command = graph.under_cap(Command(*levels)._replace(rate_kw=rate_kw))
-        return self.assistance.policy(OnnxPolicy.from_graph(graph, command))
+        return self.base.policy(OnnxPolicy.from_graph(graph, command))
 
     def save(self, directory: Path) -> None:
         state: dict[str, Any] = {

@@ -12,7 +12,7 @@ from wattsweep_agents.interface.policy import Policy
 from wattsweep_agents.optimum.dynamic import plan_between
 from wattsweep_agents.optimum.linear import plan_soc, why_not_linear
 from wattsweep_envs.scenarios.scenario import Scenario
-from wattsweep_envs.simulation.foresight import Worth, best_soc
+from wattsweep_envs.simulation.foresight import ValueFunction, best_soc
 from wattsweep_envs.simulation.rollout import Dispatch, powers_for_changes_kw, replay
 from wattsweep_envs.simulation.running_on import Edges, edges_of, run_on, with_edges_valued
 from wattsweep_envs.support.arrays import Blocks, Floats, Ints
@@ -35,14 +35,16 @@ class OptimalPolicy(Policy):
             return dynamic_dispatch(scenario, blocks)
         if scenario.spec.control is None:
             return linear_dispatch(scenario, blocks)
-        return _convex_dispatch(scenario, blocks, [Worth.nothing(scenario.plant)] * len(blocks))
+        return _convex_dispatch(
+            scenario, blocks, [ValueFunction.nothing(scenario.plant)] * len(blocks)
+        )
 
     def dispatch_running_on(self, scenario: Scenario, blocks: Blocks) -> Dispatch:
         edges = edges_of(scenario, blocks)
         if scenario.timeline.ledger.ties_rows:
             return _WholeBill.of(scenario, blocks, edges).dispatch
         if not _why_dynamic(scenario, blocks):
-            # The worth at a block's start is then exact, so every start gives the same bill.
+            # The value at a block's start is then exact, so every start gives the same bill.
             return run_on(
                 scenario,
                 blocks,
@@ -134,7 +136,7 @@ def linear_dispatch(scenario: Scenario, blocks: Blocks) -> Dispatch:
     return _along(scenario, blocks, paths)
 
 
-def _convex_dispatch(scenario: Scenario, blocks: Blocks, ends: Sequence[Worth]) -> Dispatch:
+def _convex_dispatch(scenario: Scenario, blocks: Blocks, ends: Sequence[ValueFunction]) -> Dispatch:
     intervals, plant = scenario.timeline.intervals, scenario.plant
     paths = [
         best_soc(plant, intervals, rows, plant.soc_initial, end)

@@ -12,7 +12,7 @@ from wattsweep_envs.billing.ledger import Ledger
 from wattsweep_envs.billing.periods import Groups
 from wattsweep_envs.plant.physics import Plant
 from wattsweep_envs.scenarios.timeline import Timeline
-from wattsweep_envs.simulation.foresight import Worth
+from wattsweep_envs.simulation.foresight import ValueFunction
 from wattsweep_envs.simulation.rollout import site_ledger
 from wattsweep_envs.simulation.running_on import Edges
 from wattsweep_envs.support.arrays import Floats, Ints
@@ -46,9 +46,9 @@ def plan_whole_bill(
             initial_kwh = (plant.soc_initial - plant.soc_min) * plant.capacity_kwh
             model.programme.equal(stored_kwh[:1], initial_kwh)
         elif first == 0 and edges:
-            cost += _worth(model, plant, edges.start, stored_kwh[:1], is_paid_for=True)
+            cost += _stored_value(model, plant, edges.start, stored_kwh[:1], is_paid_for=True)
         if stop == len(period) and edges:
-            cost -= _worth(model, plant, edges.end, stored_kwh[-1:], is_paid_for=False)
+            cost -= _stored_value(model, plant, edges.end, stored_kwh[-1:], is_paid_for=False)
         links.append(Link(model.programme, cost, stored_kwh))
         mixtures.append(model.mixture)
 
@@ -60,17 +60,17 @@ def plan_whole_bill(
     return SolvedPlan(soc, bound, any(len(link.integers) for link in links))
 
 
-def _worth(
-    model: BillModel, plant: Plant, worth: Worth, stored_kwh: Linear, *, is_paid_for: bool
+def _stored_value(
+    model: BillModel, plant: Plant, value: ValueFunction, stored_kwh: Linear, *, is_paid_for: bool
 ) -> Linear:
-    """`Worth.of`. A seller fills the dear slices first by itself; a buyer must be made to."""
-    filled = model.programme.variables(len(worth.kwh), 1.0)
-    model.programme.equal((filled * worth.kwh).total(), stored_kwh)
+    """`ValueFunction.of`. A seller fills the dear slices first; a buyer must be made to."""
+    filled = model.programme.variables(len(value.kwh), 1.0)
+    model.programme.equal((filled * value.kwh).total(), stored_kwh)
     if is_paid_for and len(filled) > 1:
         is_full = model.programme.variables(len(filled) - 1, 1.0, Kind.CHOICE)
         model.programme.at_least(filled[:-1], is_full)
         model.programme.at_least(is_full, filled[1:])
-    return (filled * (worth.kwh * worth.price)).total() + worth.of(plant, plant.soc_min)
+    return (filled * (value.kwh * value.price)).total() + value.of(plant, plant.soc_min)
 
 
 def _highest_price(ledger: Ledger, rows: Ints) -> float:

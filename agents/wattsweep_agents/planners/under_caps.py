@@ -14,7 +14,7 @@ from wattsweep_agents.planners.marginal_prices import fit_price_shifts, with_mar
 from wattsweep_agents.shaving.fitting import (
     FLOOR_BOUNDS,
     Numbers,
-    Rehearsal,
+    Simulation,
     bounds_for,
     lowest_point,
     plain_starts,
@@ -41,14 +41,16 @@ def shaver_for_plans(scenario: Scenario) -> Shaver | None:
 
 
 def _fit(scenario: Scenario) -> Shaver:
-    rehearsal, params = Rehearsal(scenario), HorizonParams()
-    stages = Stages(with_marginal_prices(rehearsal.observed, fit_price_shifts(rehearsal.commanded)))
+    simulation, params = Simulation(scenario), HorizonParams()
+    stages = Stages(
+        with_marginal_prices(simulation.observed, fit_price_shifts(simulation.commanded))
+    )
     regression = Regression.fit(stages, params.leads(stages), params.forecast_ridge)
-    rows = np.concatenate(rehearsal.commanded.blocks("train"))
+    rows = np.concatenate(simulation.commanded.blocks("train"))
     charges = scenario.spec.tariff.demand
 
     def planned(numbers: Numbers) -> Floats:
-        horizon = Horizon(stages, rehearsal.plant, params, rehearsal.shaver(numbers))
+        horizon = Horizon(stages, simulation.plant, params, simulation.shaver(numbers))
 
         def plan(origins: Ints, caps_kw: Floats | None) -> Floats:
             power_kw = regression.forecast(stages, origins).power_kw[:, None]
@@ -56,19 +58,19 @@ def _fit(scenario: Scenario) -> Shaver:
                 power_kw, stages.prices(origins, regression.leads), caps_kw=caps_kw
             )
 
-        commands = np.zeros((len(rehearsal.observed), 6))
+        commands = np.zeros((len(simulation.observed), 6))
         commands[rows] = command_table(
-            rehearsal.observed, rows, horizon.command(rows, horizon.all_curves(plan, rows))
+            simulation.observed, rows, horizon.command(rows, horizon.all_curves(plan, rows))
         )
         return commands
 
     def bill_at(numbers: Numbers, commands: Floats) -> float:
-        return rehearsal.run(rehearsal.shaver(numbers), commands)[0]
+        return simulation.run(simulation.shaver(numbers), commands)[0]
 
     has_steps = any(charge.steps for charge in charges)
     starts: dict[bytes, Numbers] = {}
     for start in plain_starts(charges) if has_steps else [fitted(scenario).numbers]:
-        schedule = rehearsal.shaver(start).schedule(rehearsal.observed, rehearsal.plant)
+        schedule = simulation.shaver(start).schedule(simulation.observed, simulation.plant)
         starts.setdefault(schedule.target_kw[rows].tobytes(), start)
     plans = ((start, planned(start)) for start in starts.values())
     best, commands = min(plans, key=lambda plan: bill_at(*plan))
@@ -78,4 +80,4 @@ def _fit(scenario: Scenario) -> Shaver:
     refined = lowest_point(
         lambda numbers: bill_at({**best, **numbers}, commands), bounds, [best], _EFFORT
     )
-    return rehearsal.shaver({**best, **refined})
+    return simulation.shaver({**best, **refined})

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
 from wattsweep_agents.direct.agent import OBSERVATION as DIRECT_OBSERVATION
-from wattsweep_agents.guides.assistance import Assistance
 from wattsweep_agents.interface.agent import Agent
 from wattsweep_agents.interface.policy import CausalPolicy
+from wattsweep_agents.residual.policy import BaseController
 from wattsweep_agents.rllib.export import actor_policy
 from wattsweep_agents.rllib.params import (
     DEFAULTS_WITH_CONTROL,
@@ -55,8 +55,8 @@ class DeepAgent(Agent[DeepParamsT]):
         from wattsweep_agents.rllib.configs import build_algorithm
 
         super().__init__(scenario, params, seed)
-        self.assistance = Assistance.fit(scenario, params)
-        training = self.assistance.training(scenario)
+        self.base = BaseController.fit(scenario, params)
+        training = self.base.training(scenario)
         self.scaling = Scaling.fit(training, self.params)
         self.algorithm = build_algorithm(training, self.params, self.scaling, seed)
 
@@ -81,7 +81,7 @@ class DeepAgent(Agent[DeepParamsT]):
     def policy(self) -> CausalPolicy:
         layers, plant = self.algorithm.module.actor.to_numpy(), self.scenario.plant
         learnt = actor_policy(layers, self.scaling, self.params, plant, squashed=self.is_squashed)
-        return self.assistance.policy(learnt)
+        return self.base.policy(learnt)
 
     def save(self, directory: Path) -> None:
         self.algorithm.save_to_path(directory.resolve(), filesystem=_local_files())

@@ -16,7 +16,7 @@ from pydantic import (
     model_validator,
 )
 
-from wattsweep_agents.guides.assistance import LearnerParams
+from wattsweep_agents.residual.policy import LearnerParams
 from wattsweep_envs.plant.physics import Plant
 from wattsweep_envs.support.spec import Fraction, PositiveFraction
 from wattsweep_envs.views.actions import ActionMode

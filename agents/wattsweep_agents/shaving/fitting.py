@@ -23,6 +23,7 @@ from wattsweep_envs.billing.peaks import (
 from wattsweep_envs.plant.commands import above_floor, as_sent
 from wattsweep_envs.plant.inverter import carry_out
 from wattsweep_envs.plant.physics import UNLIMITED_KW, Plant, interval_at
+from wattsweep_envs.released_paths import renamed_names
 from wattsweep_envs.scenarios.scenario import Scenario
 from wattsweep_envs.simulation.operation import command_at
 from wattsweep_envs.support.arrays import Floats, Ints
@@ -68,7 +69,7 @@ def plain_starts(charges: Sequence[DemandCharge]) -> list[Numbers]:
     return [{**_PLAIN, "step_scale": s, "recency": r} for s in _STEP_SCALES for r in (0.0, 1.0)]
 
 
-class Rehearsed(NamedTuple):
+class SimulationTrace(NamedTuple):
     """What a run through the training months met at each control interval."""
 
     cap_kw: Floats
@@ -76,7 +77,7 @@ class Rehearsed(NamedTuple):
     """By charge too."""
 
 
-class Rehearsal:
+class Simulation:
     """Runs commands through the training months, under a shaver."""
 
     def __init__(self, scenario: Scenario) -> None:
@@ -141,11 +142,13 @@ class Rehearsal:
         cap_kw = np.where(charges_apply(self.observed), free_kw, UNLIMITED_KW).min(axis=1)
         return needed_charge(self.commanded.timeline, self.plant, cap_kw)
 
-    def run(self, shaver: Shaver, commands: Floats) -> tuple[float, Rehearsed]:
+    def run(self, shaver: Shaver, commands: Floats) -> tuple[float, SimulationTrace]:
         """The bill, less what no battery changes. `commands` has a row for each of `observed`."""
         metered, tables = self._metered, self._metered.timeline.ledger.tables
         schedule = shaver.schedule(self.observed, self.plant)
-        trace = Rehearsed(np.full(len(commands), UNLIMITED_KW), np.zeros(schedule.target_kw.shape))
+        trace = SimulationTrace(
+            np.full(len(commands), UNLIMITED_KW), np.zeros(schedule.target_kw.shape)
+        )
         bill = _run(
             metered.plant,
             self.plant,
@@ -194,7 +197,7 @@ def _run(
     peaks: Peaks,
     schedule: CapSchedule,
     commands: Floats,
-    trace: Rehearsed,
+    trace: SimulationTrace,
 ) -> float:
     soc, bill, asked, command = plant.soc_max, 0.0, -1, command_at(commands, 0)
     for row in rows:
@@ -213,3 +216,6 @@ def _run(
         soc = flow.soc
         bill += flow.bill + record_import(tables, peaks, 0, row, flow.import_kw)
     return bill
+
+
+__getattr__ = renamed_names(__name__)

@@ -15,7 +15,7 @@ from wattsweep_agents.shaving.fitting import (
     FLOOR_BOUNDS,
     Bounds,
     Numbers,
-    Rehearsal,
+    Simulation,
     bounds_for,
     lowest_point,
     plain_starts,
@@ -63,17 +63,17 @@ def fitted(scenario: Scenario, effort: float = 1.0) -> FittedRule:
     """The best shaver and top-up for the training months. Other agents start from this too."""
     memo = scenario.training.timeline.memo
     if (key := (fitted, scenario.plant, scenario.rows_a_command, effort)) not in memo:
-        rehearsal, charges = Rehearsal(scenario), scenario.spec.tariff.demand
+        simulation, charges = Simulation(scenario), scenario.spec.tariff.demand
 
         def bill_at(numbers: Numbers) -> float:
-            return rehearsal.run(
-                rehearsal.shaver(numbers), top_up_table(rehearsal, _top_up(numbers))
+            return simulation.run(
+                simulation.shaver(numbers), top_up_table(simulation, _top_up(numbers))
             )[0]
 
         bounds = {**bounds_for(charges), **FLOOR_BOUNDS, **_TOP_UP_BOUNDS}
         starts = [{**start, "level": 1.0} for start in plain_starts(charges)]
         best = lowest_point(bill_at, bounds, starts, effort)
-        memo[key] = FittedRule(numbers=best, top_up=_top_up(best), shaver=rehearsal.shaver(best))
+        memo[key] = FittedRule(numbers=best, top_up=_top_up(best), shaver=simulation.shaver(best))
     fit: FittedRule = memo[key]
     return fit
 
@@ -82,10 +82,10 @@ def _top_up(numbers: Numbers) -> TopUp:
     return TopUp(**{name: numbers[name] for name in _TOP_UP_BOUNDS})
 
 
-def top_up_table(rehearsal: Rehearsal, top_up: TopUp) -> Floats:
-    timeline = rehearsal.observed
+def top_up_table(simulation: Simulation, top_up: TopUp) -> Floats:
+    timeline = simulation.observed
     return command_table(
-        timeline, np.arange(len(timeline)), top_up.command(timeline, rehearsal.plant)
+        timeline, np.arange(len(timeline)), top_up.command(timeline, simulation.plant)
     )
 
 

@@ -8,9 +8,9 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
-from wattsweep_agents.guides.assistance import Assistance
 from wattsweep_agents.interface.agent import Agent
 from wattsweep_agents.interface.policy import CausalPolicy
+from wattsweep_agents.residual.policy import BaseController
 from wattsweep_agents.tabular.compiled_task import Learning, Totals, compile_task
 from wattsweep_agents.tabular.decay import in_cell, in_episode
 from wattsweep_agents.tabular.outcomes import Outcomes
@@ -67,8 +67,8 @@ class TabularAgent(Agent[TabularParams]):
         super().__init__(scenario, params, seed)
         hours = self.scenario.plant.step_hours if scenario.spec.control else 1.0
         self.stepwise = params.over_steps_of(hours)
-        self.assistance = Assistance.fit(scenario, params)
-        task = Task.build(self.assistance.training(scenario), params)
+        self.base = BaseController.fit(scenario, params)
+        task = Task.build(self.base.training(scenario), params)
         space = StateSpace.fit(task, params)
         self.compiled_task = compile_task(task, space)
         self.learning = Learning(
@@ -138,7 +138,7 @@ class TabularAgent(Agent[TabularParams]):
 
     def policy(self) -> CausalPolicy:
         learnt = self.table.policy(self.params, self.scenario.plant, self.params.smoothing)
-        return self.assistance.policy(learnt)
+        return self.base.policy(learnt)
 
     def save(self, directory: Path) -> None:
         progress = {"episodes": self.episodes, "steps": self.steps}

@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, PositiveFloat, PositiveInt, field_validator, model_validator
 
-from wattsweep_agents.guides.assistance import LearnerParams
+from wattsweep_agents.residual.policy import LearnerParams
 from wattsweep_agents.tabular.decay import DECAYS, Decay, DecaySchedule, LearningRateDecay
 from wattsweep_envs.support.spec import Fraction, PositiveFraction
 from wattsweep_envs.views.actions import ActionMode

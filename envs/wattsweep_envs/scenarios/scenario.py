@@ -10,6 +10,7 @@ import pandas as pd
 
 from wattsweep_envs.plant.control import Control
 from wattsweep_envs.plant.physics import Plant
+from wattsweep_envs.released_paths import RenamedAttribute
 from wattsweep_envs.scenarios.fingerprint import fingerprint
 from wattsweep_envs.scenarios.means import in_means
 from wattsweep_envs.scenarios.scenario_file import ScenarioSource, read_scenario_data
@@ -18,10 +19,10 @@ from wattsweep_envs.scenarios.splits import (
     CYCLE,
     OTHER_TEST_PLACES,
     TEST_PLACE,
-    Deal,
     Split,
+    Splits,
     SplitSpec,
-    deal,
+    split_blocks,
 )
 from wattsweep_envs.scenarios.timeline import Timeline
 from wattsweep_envs.series import plausibility_warnings
@@ -37,7 +38,7 @@ __all__ = ["Scenario", "ScenarioSpec", "Site", "build_scenario", "load_scenario"
 class Scenario:
     """A scenario with its data read.
 
-    `spec` holds the file's keys, `timeline` the data at its own step, and `deal` its blocks.
+    `spec` holds the file's keys, `timeline` the data at its own step, and `splits` its blocks.
     `source` names it in messages, and `repairs` says what reading the data changed.
     """
 
@@ -45,11 +46,15 @@ class Scenario:
     frame: pd.DataFrame
     """The series as read, from which `timeline` is made."""
     timeline: Timeline
-    deal: Deal
+    splits: Splits
     source: str
     repairs: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
     """What looks implausible in the data."""
+
+    deal = RenamedAttribute("splits")
+    rotations = RenamedAttribute("folds")
+    rotated = RenamedAttribute("fold")
 
     @classmethod
     def from_frame(
@@ -62,7 +67,7 @@ class Scenario:
             timeline.ledger.check_windows()
         except ValueError as error:
             raise InputError(f"{source}: {error}") from None
-        return cls(spec, frame, timeline, _deal(spec, timeline), source)
+        return cls(spec, frame, timeline, _split(spec, timeline), source)
 
     @property
     def name(self) -> str:
@@ -81,11 +86,11 @@ class Scenario:
 
     def blocks(self, split: Split) -> Blocks:
         """The weeks or months of a split, or for `all` the whole series as one block."""
-        if split not in self.deal.blocks:
-            raise InputError(f"there is no split {split!r}. {suggest(split, self.deal.blocks)}")
-        if not self.deal.blocks[split]:
+        if split not in self.splits.blocks:
+            raise InputError(f"there is no split {split!r}. {suggest(split, self.splits.blocks)}")
+        if not self.splits.blocks[split]:
             raise InputError(f"{self.source}: {self._why_empty(split)}")
-        return self.deal.blocks[split]
+        return self.splits.blocks[split]
 
     def _why_empty(self, split: Split) -> str:
         known, spec = self.timeline.times[self.timeline.is_known], self.spec.split
@@ -110,22 +115,24 @@ class Scenario:
 
     def runs_on(self, blocks: Blocks) -> bool:
         """Whether these blocks are scored as parts of one long run, rather than from the start."""
-        whole_runs = (rows for split in self.deal.whole_runs for rows in self.deal.blocks[split])
+        whole_runs = (
+            rows for split in self.splits.whole_runs for rows in self.splits.blocks[split]
+        )
         is_whole_run = any(np.array_equal(rows, blocks[0]) for rows in whole_runs)
         return self.spec.control is not None and not is_whole_run
 
     @cached_property
-    def rotations(self) -> tuple[int, ...]:
-        """The other places in the cycle at which test blocks are scored: see `rotated`."""
+    def folds(self) -> tuple[int, ...]:
+        """The other places in the cycle at which test blocks are scored: see `fold`."""
         split = self.spec.split
         if self.spec.control is None or split.kind != "cycle" or split.test_from:
             return ()
-        deals = {place: _deal(self.spec, self.timeline, place) for place in OTHER_TEST_PLACES}
-        return tuple(place for place, dealt in deals.items() if all(dealt.blocks.values()))
+        folds = {place: _split(self.spec, self.timeline, place) for place in OTHER_TEST_PLACES}
+        return tuple(place for place, splits in folds.items() if all(splits.blocks.values()))
 
-    def rotated(self, place: int) -> "Scenario":
+    def fold(self, place: int) -> "Scenario":
         """The same scenario with its test blocks at another place in the cycle."""
-        return replace(self, deal=_deal(self.spec, self.timeline, place))
+        return replace(self, splits=_split(self.spec, self.timeline, place))
 
     @property
     def installed(self) -> "Scenario":
@@ -152,9 +159,9 @@ class Scenario:
         def coarse(blocks: Blocks) -> Blocks:
             return tuple(np.unique(rows // each) for rows in blocks)
 
-        blocks = {split: coarse(dealt) for split, dealt in self.deal.blocks.items()}
-        dealt = replace(self.deal, blocks=blocks, left_out=coarse(self.deal.left_out))
-        return replace(self, frame=frame, timeline=timeline, deal=dealt)
+        blocks = {split: coarse(rows) for split, rows in self.splits.blocks.items()}
+        splits = replace(self.splits, blocks=blocks, left_out=coarse(self.splits.left_out))
+        return replace(self, frame=frame, timeline=timeline, splits=splits)
 
     @property
     def observed(self) -> Timeline:
@@ -168,14 +175,16 @@ class Scenario:
         blocks = self.blocks("train")
         timeline = self.timeline.only(np.concatenate(blocks))
         frame = self.frame.reindex(timeline.times[timeline.is_known])
-        return replace(self, frame=frame, timeline=timeline, deal=Deal({"train": blocks}, (), ()))
+        return replace(
+            self, frame=frame, timeline=timeline, splits=Splits({"train": blocks}, (), ())
+        )
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         warnings = [*self.doubts, *self.timeline.ledger.warnings]
         if self.spec.tariff.is_monthly and self.spec.split.block_days != SplitSpec().block_days:
             warnings.append("split.block_days is not used: this tariff is scored by the month.")
-        if starts := [f"{self.timeline.times[rows[0]]:%Y-%m-%d}" for rows in self.deal.left_out]:
+        if starts := [f"{self.timeline.times[rows[0]]:%Y-%m-%d}" for rows in self.splits.left_out]:
             shown = ", ".join(starts[:5]) + (" and more" if len(starts) > 5 else "")
             warnings.append(
                 f"{len(starts)} {self.block_name}(s) with a gap are left out, from {shown}."
@@ -188,8 +197,10 @@ class Scenario:
         return fingerprint(self.spec, self.timeline)
 
 
-def _deal(spec: ScenarioSpec, timeline: Timeline, test_place: int = TEST_PLACE) -> Deal:
-    return deal(timeline, spec.split, by_month=spec.tariff.is_monthly, test_place=test_place)
+def _split(spec: ScenarioSpec, timeline: Timeline, test_place: int = TEST_PLACE) -> Splits:
+    return split_blocks(
+        timeline, spec.split, by_month=spec.tariff.is_monthly, test_place=test_place
+    )
 
 
 def check_runnable(spec: ScenarioSpec, frame: pd.DataFrame, step_minutes: int, source: str) -> None:

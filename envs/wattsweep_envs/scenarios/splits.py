@@ -1,4 +1,4 @@
-"""Dealing whole local weeks, or months, into training, validation and test sets."""
+"""Splitting whole local weeks, or months, into training, validation and test sets."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -8,6 +8,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from wattsweep_envs.released_paths import renamed_names
 from wattsweep_envs.scenarios.timeline import Timeline
 from wattsweep_envs.support.arrays import Blocks, Ints
 from wattsweep_envs.support.spec import Spec
@@ -16,7 +17,7 @@ Split = Literal["train", "validation", "test", "all"]
 CYCLE: tuple[Split, ...] = ("train", "train", "validation", "train", "test")
 TEST_PLACE = CYCLE.index("test")
 OTHER_TEST_PLACES = tuple(place for place, split in enumerate(CYCLE) if split == "train")
-"""Where a rotation can put the test block. The validation blocks stay where they are."""
+"""Where a fold can put the test block. The validation blocks stay where they are."""
 
 
 class SplitSpec(Spec):
@@ -33,7 +34,7 @@ class SplitSpec(Spec):
 
 
 @dataclass(frozen=True, eq=False)
-class Deal:
+class Splits:
     blocks: dict[Split, Blocks]
     left_out: Blocks
     """Whole blocks with a gap. They keep their place in the cycle."""
@@ -41,33 +42,33 @@ class Deal:
     """The splits that are one run from `soc_initial`, whose bill is plain money."""
 
 
-def deal(
+def split_blocks(
     timeline: Timeline, spec: SplitSpec, *, by_month: bool = False, test_place: int = TEST_PLACE
-) -> Deal:
+) -> Splits:
     known_rows = np.flatnonzero(timeline.is_known)
-    dealt_rows, test_rows = known_rows, known_rows[:0]
+    block_rows, test_rows = known_rows, known_rows[:0]
     if spec.test_from:
         first_day = (spec.test_from - timeline.times[0].date()).days
         is_test = timeline.day[known_rows] >= first_day
-        dealt_rows, test_rows = known_rows[~is_test], known_rows[is_test]
+        block_rows, test_rows = known_rows[~is_test], known_rows[is_test]
     block_days = None if by_month else spec.block_days
-    whole = _whole_blocks(timeline, dealt_rows, block_days) if len(dealt_rows) else []
+    whole = _whole_blocks(timeline, block_rows, block_days) if len(block_rows) else []
     complete = [bool(timeline.is_known[rows].all()) for rows in whole]
 
-    def dealt_to(split: Split) -> Blocks:
+    def assigned_to(split: Split) -> Blocks:
         return tuple(
             rows
             for place, rows in enumerate(whole)
             if complete[place] and split in _splits_of(place, len(whole), spec, test_place)
         )
 
-    blocks = {split: dealt_to(split) for split in dict.fromkeys(CYCLE)}
+    blocks = {split: assigned_to(split) for split in dict.fromkeys(CYCLE)}
     runs: dict[Split, Ints] = {"all": known_rows}
     if spec.test_from:
         runs["test"] = test_rows
     blocks |= {split: (rows,) if len(rows) else () for split, rows in runs.items()}
     left_out = tuple(rows for rows, ok in zip(whole, complete, strict=True) if not ok)
-    return Deal(blocks, left_out, tuple(runs))
+    return Splits(blocks, left_out, tuple(runs))
 
 
 def _splits_of(place: int, count: int, spec: SplitSpec, test_place: int) -> tuple[Split, ...]:
@@ -95,3 +96,6 @@ def _whole_blocks(timeline: Timeline, known_rows: Ints, block_days: int | None) 
         mondays = np.flatnonzero(timeline.weekday[starts] == 0)
         starts = starts[mondays[0] :] if len(mondays) else starts[:0]
     return [np.arange(start, stop) for start, stop in pairwise(starts[:: block_days or 1])]
+
+
+__getattr__ = renamed_names(__name__)

@@ -1,12 +1,12 @@
 """What stored energy is worth with perfect foresight, where the bill is convex in it.
 
-The worth of each further kWh in the battery then falls in steps, and is kept as a list of slices:
+The value of each further kWh in the battery then falls in steps, and is kept as a list of slices:
 so many kWh at such a price. Going back through a row adds a slice for each thing that the battery
 could do there, and takes off the ends what it could have charged and discharged. This is exact,
 and its cost hardly depends on the step, so a year of minutes takes a fraction of a second.
 
 Curved losses count as straight, and buying as if it never paid. Where selling pays more than
-buying, the battery counts as able to do both at once. The worth is then close rather than exact.
+buying, the battery counts as able to do both at once. The value is then close rather than exact.
 """
 
 from typing import NamedTuple
@@ -21,6 +21,7 @@ from wattsweep_envs.plant.physics import (
     meter_kw,
     power_range_kw,
 )
+from wattsweep_envs.released_paths import renamed_names
 from wattsweep_envs.support.arrays import Floats, Ints
 from wattsweep_envs.support.jit import compiled, inlined, kernel
 
@@ -30,20 +31,20 @@ _SAME_PRICE = 1e-12
 _NO_KWH = 1e-12
 
 
-class Worth(NamedTuple):
+class ValueFunction(NamedTuple):
     """The slices of stored energy at one instant, from the bottom of the battery up."""
 
     kwh: Floats
     price: Floats
 
     @classmethod
-    def nothing(cls, plant: Plant) -> "Worth":
+    def nothing(cls, plant: Plant) -> "ValueFunction":
         """At the end of the data."""
         return cls(np.array([(plant.soc_max - plant.soc_min) * plant.capacity_kwh]), np.zeros(1))
 
-    def evened(self) -> "Worth":
+    def evened(self) -> "ValueFunction":
         """One slice at the mean price."""
-        return Worth(
+        return ValueFunction(
             self.kwh.sum(keepdims=True), np.average(self.price, 0, self.kwh, keepdims=True)
         )
 
@@ -56,23 +57,29 @@ class Worth(NamedTuple):
         )
 
 
-def worth_before(plant: Plant, intervals: Floats, rows: Ints, after: Worth) -> Worth:
-    """The worth at the start of `rows`, from that at their end."""
+def value_before(
+    plant: Plant, intervals: Floats, rows: Ints, after: ValueFunction
+) -> ValueFunction:
+    """The value at the start of `rows`, from that at their end."""
     return _go_back(plant, intervals, rows, after)[0]
 
 
-def best_soc(plant: Plant, intervals: Floats, rows: Ints, soc: float, after: Worth) -> Floats:
+def best_soc(
+    plant: Plant, intervals: Floats, rows: Ints, soc: float, after: ValueFunction
+) -> Floats:
     """The SoC at the end of each row on the cheapest path from `soc`."""
     _, levels_kwh = _go_back(plant, intervals, rows, after)
     return _go_forward(plant, intervals, rows, levels_kwh, soc)
 
 
-def _go_back(plant: Plant, intervals: Floats, rows: Ints, after: Worth) -> tuple[Worth, Floats]:
+def _go_back(
+    plant: Plant, intervals: Floats, rows: Ints, after: ValueFunction
+) -> tuple[ValueFunction, Floats]:
     kwh, price = np.empty((2, len(after.kwh) + _MOVES * len(rows)))
     kwh[: len(after.kwh)], price[: len(after.kwh)] = after
     levels_kwh = np.empty((len(rows), _MOVES))
     count = _back_up(plant, intervals, rows, kwh, price, len(after.kwh), levels_kwh)
-    return Worth(kwh[:count].copy(), price[:count].copy()), levels_kwh
+    return ValueFunction(kwh[:count].copy(), price[:count].copy()), levels_kwh
 
 
 @inlined
@@ -170,3 +177,6 @@ def _go_forward(
                 stored_kwh += max(min(wanted_kwh, 0.0), -move_kwh[move])
         path[i] = plant.soc_min + stored_kwh / plant.capacity_kwh
     return path
+
+
+__getattr__ = renamed_names(__name__)

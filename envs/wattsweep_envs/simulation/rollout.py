@@ -47,7 +47,7 @@ class Dispatch:
     start_soc: Floats | None = None
     """By block, where that is not `soc_initial`."""
     carried: Floats | None = None
-    """By block: the worth of the charge that it started with, less that of what it left. It is
+    """By block: the value of the charge that it started with, less that of what it left. It is
     part of `bill`, on the block's first and last rows."""
     demand: Floats | None = None
     """The demand charges within `bill`, as `fixed` is the fixed ones. See `parts`."""

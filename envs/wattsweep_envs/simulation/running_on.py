@@ -14,7 +14,7 @@ import numpy as np
 
 from wattsweep_envs.plant.physics import Plant
 from wattsweep_envs.scenarios.scenario import Scenario
-from wattsweep_envs.simulation.foresight import Worth, worth_before
+from wattsweep_envs.simulation.foresight import ValueFunction, value_before
 from wattsweep_envs.simulation.rollout import Dispatch, settled
 from wattsweep_envs.support.arrays import Blocks, Flags, Ints
 
@@ -25,17 +25,17 @@ LOOK_AHEAD_DAYS = 4
 
 
 class Edges(NamedTuple):
-    """The rows that run a block in, and the worth of stored energy at its two ends."""
+    """The rows that run a block in, and the value of stored energy at its two ends."""
 
     run_in: Ints
-    start: Worth
-    end: Worth
+    start: ValueFunction
+    end: ValueFunction
 
 
 def edges_of(scenario: Scenario, blocks: Blocks) -> list[Edges]:
     timeline, plant = scenario.timeline, scenario.plant
     is_test = np.zeros(len(timeline), dtype=bool)
-    for rows in scenario.deal.blocks.get("test", ()):
+    for rows in scenario.splits.blocks.get("test", ()):
         is_test[rows] = True
     # No score that a choice rests on may depend on a test row.
     is_usable = {True: timeline.is_known, False: timeline.is_known & ~is_test}
@@ -46,8 +46,8 @@ def edges_of(scenario: Scenario, blocks: Blocks) -> list[Edges]:
         after = _while(usable, np.arange(rows[-1] + 1, rows[-1] + 1 + LOOK_AHEAD_DAYS * day_rows))
         key = (edges_of, plant, int(rows[0]), len(rows), len(after))
         if key not in timeline.memo:
-            end = worth_before(plant, timeline.intervals, after, Worth.nothing(plant))
-            start = worth_before(plant, timeline.intervals, rows, end)
+            end = value_before(plant, timeline.intervals, after, ValueFunction.nothing(plant))
+            start = value_before(plant, timeline.intervals, rows, end)
             # Foresight of prices knows nothing of a month's peaks and tiers, so its finer slices
             # would mean little. Beside a month's bill, one price for the whole charge is enough.
             is_monthly = scenario.spec.tariff.is_monthly

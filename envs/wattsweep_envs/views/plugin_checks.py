@@ -40,7 +40,7 @@ def check_features(names: Iterable[str], scenario: Scenario) -> None:
         rows = _sample_rows(timeline, scored)
         _check_reads_no_future(feature, timeline, plant, scored, rows)
         finite_column(feature, timeline, plant)
-        if scenario.deal.blocks["train"]:
+        if scenario.splits.blocks["train"]:
             finite_column(feature, scenario.training.observed, plant)
         _check_history(feature, scenario, scored, rows)
 

@@ -11,7 +11,7 @@ import pandas as pd
 from wattsweep.scoring.as_deployed import deployed_dispatch, deployment_warnings, is_in_sample
 from wattsweep.scoring.measures import measure, monthly_bills, monthly_demand, monthly_peak_kw
 from wattsweep.scoring.peeking import why_not_causal
-from wattsweep.scoring.yardstick import Yardstick
+from wattsweep.scoring.scorer import Scorer
 from wattsweep.sweep.plugin_checks import check_agent_plugins, check_policy_plugins
 from wattsweep_agents.deployment.bundle import Bundle
 from wattsweep_agents.interface.policy import CausalPolicy, Policy
@@ -112,9 +112,9 @@ def _evaluate(
 
 
 def _scores(scenario: Scenario, split: Split, run: Dispatch) -> dict[str, Any]:
-    blocks, yardstick = scenario.blocks(split), Yardstick.of(scenario, split)
+    blocks, scorer = scenario.blocks(split), Scorer.of(scenario, split)
     measures = measure(scenario, run)
-    savings = yardstick.savings(measures["bill"])
+    savings = scorer.savings(measures["bill"])
     return {
         "scenario": scenario.name,
         "split": split,
@@ -126,8 +126,8 @@ def _scores(scenario: Scenario, split: Split, run: Dispatch) -> dict[str, Any]:
         "carried": 0.0 if run.carried is None else float(run.carried.sum()),
         "saving": savings["saving"],
         "saving_share": savings.get("saving_share"),
-        "idle_bill": yardstick.idle_bill,
-        "optimal_bill": yardstick.optimal_bill,
+        "idle_bill": scorer.idle_bill,
+        "optimal_bill": scorer.optimal_bill,
         "optimal_method": OptimalPolicy().method(scenario, blocks),
         "measures": measures,
         "monthly_bills": monthly_bills(scenario.timeline, run),

@@ -21,7 +21,7 @@ def write_trial_bundle(folder: SweepFolder, trial: Trial, directory: Path) -> tu
     contender = next(c for c in folder.plan.contenders if c.key == trial.contender)
     scenario = folder.plan.scenarios[contender.scenario]
     if trial.test_place is not None:  # it has trained on the usual test blocks
-        scenario = scenario.rotated(trial.test_place)
+        scenario = scenario.fold(trial.test_place)
     path = folder.checkpoints / checkpoint_name(trial.id)
     failure = f" It failed: {trial.error}" if trial.error else ""
     with tempfile.TemporaryDirectory(dir=directory.parent) as scratch:

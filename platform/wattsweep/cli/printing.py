@@ -74,7 +74,7 @@ def _print_leaderboard(console: Console, board: Leaderboard) -> None:
     trained = "" if board.trained_on == board.scenario else f", trained on {board.trained_on}"
     unit = f"{board.block_word}{'s' * (board.test_blocks != 1)}"
     kind = "in-sample" if board.in_sample else "test"
-    unit += f" in {len(board.rotations) + 1} rotations" if board.rotations else ""
+    unit += f" in {len(board.rotations) + 1} folds" if board.rotations else ""
     _prose(
         console, f"{board.scenario}{trained}: {board.test_blocks} {kind} {unit}, {board.currency}"
     )

@@ -14,7 +14,7 @@ from wattsweep_envs.billing.tariff import Tariff
 from wattsweep_envs.plant.control import Control
 from wattsweep_envs.scenarios.scenario import Scenario, ScenarioSpec, Site
 from wattsweep_envs.scenarios.scenario_file import name_from_file
-from wattsweep_envs.scenarios.splits import SplitSpec, deal
+from wattsweep_envs.scenarios.splits import SplitSpec, split_blocks
 from wattsweep_envs.series import SERIES_NAMES, AlignedSeries, SeriesSpec, load_series
 from wattsweep_envs.series.common.spec import POWER_SERIES
 from wattsweep_envs.series.common.zones import find_zone
@@ -153,7 +153,7 @@ def _add_split(draft: Draft, series: AlignedSeries) -> None:
     spec = validate(ScenarioSpec, site, _SOURCE)
     timeline = Scenario.from_frame(spec, series.site_frame(), series.step_minutes).timeline
     for split in _SPLITS:
-        if all(deal(timeline, SplitSpec(**split)).blocks.values()):
+        if all(split_blocks(timeline, SplitSpec(**split)).blocks.values()):
             if split:
                 draft.settings.keys["split"] = split
                 draft.settings.doubts["split"] = (

@@ -1,4 +1,4 @@
-"""What a battery that the site already has did in the measurements: the yardstick for any agent."""
+"""What a battery that the site already has did in the measurements: the baseline for any agent."""
 
 from dataclasses import dataclass, replace
 

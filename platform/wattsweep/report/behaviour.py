@@ -23,8 +23,8 @@ from wattsweep.report.charts import (
 )
 from wattsweep.report.standings import controllers
 from wattsweep.scoring.leaderboard import Leaderboard
+from wattsweep.scoring.scorer import IDLE
 from wattsweep.scoring.standing import Standing
-from wattsweep.scoring.yardstick import IDLE
 from wattsweep_agents.deployment.bundle import Bundle
 from wattsweep_agents.interface.policy import CausalPolicy
 from wattsweep_agents.interface.registry import CEILING

@@ -89,9 +89,9 @@ def _share_trace(row: Standing, place: int, colour: str) -> Trace:
 
 def monthly_chart(board: Leaderboard, scenario: Scenario) -> Panel:
     timeline, by_agent = scenario.timeline, {row.agent: row for row in board.agents}
-    deals = [scenario, *map(scenario.rotated, board.rotations)]
+    folds = [scenario, *map(scenario.fold, board.rotations)]
     rows_by_month = timeline.month[
-        np.concatenate([b for deal in deals for b in deal.blocks("test")])
+        np.concatenate([b for fold in folds for b in fold.blocks("test")])
     ]
     months, counts = np.unique(rows_by_month, return_counts=True)
     ticks = [

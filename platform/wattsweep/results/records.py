@@ -9,6 +9,7 @@ from wattsweep.sweep.spec import Request, SweepSpec
 RESULTS_FORMAT = 2
 
 Stage = Literal["search", "final", "rotation"]
+"""A trial that trains a fold is stored as a `rotation`."""
 Status = Literal["running", "complete", "pruned", "failed"]
 
 
@@ -53,7 +54,7 @@ class Trial(BaseModel):
     contender: str
     stage: Stage
     number: int
-    """Its place in the search; for a finalist or a rotation, that of the trial it retrains."""
+    """Its place in the search; for a finalist or a fold, that of the trial it retrains."""
     point: dict[str, Any]
     params: dict[str, Any]
     seeds: list[int]
@@ -64,7 +65,7 @@ class Trial(BaseModel):
     error: str | None = None
     traceback: str | None = None
     test_place: int | None = None
-    """For a rotation, the place in the cycle of blocks that was held out as its test place."""
+    """For a fold, the place in the cycle of blocks that was held out as its test place."""
     width: float | None = None
     """Under the sweep's `minutes`, how many trials at a time its agent had when it ended."""
 
@@ -74,7 +75,7 @@ class Trial(BaseModel):
 
 
 class Budget(BaseModel):
-    """What an agent spent, finalists and rotations included."""
+    """What an agent spent, finalists and folds included."""
 
     trials: int = 0
     pruned: int = 0
@@ -105,9 +106,9 @@ class Outcome(BaseModel):
     """How many final trainings of this configuration failed."""
     validation_bill: float
     test_bills: list[list[float]]
-    """For each seed, the bill of each test block of the usual deal."""
+    """For each seed, the bill of each test block of the main fold."""
     rotated_bills: list[float] = []
-    """The bill of each test block of the rotations, under a policy that never saw it."""
+    """The bill of each test block of the folds, under a policy that never saw it."""
     running_bills: list[list[float]] | None = None
     """For each seed, the test rows as blocks of a battery that runs on, if the above are not."""
     saving_per_year: float | None = None

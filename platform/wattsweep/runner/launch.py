@@ -17,7 +17,7 @@ from wattsweep.runner.halt import Halt, SweepStoppedError
 from wattsweep.runner.progress import LAUNCHED, Progress
 from wattsweep.runner.ray_session import LOG_NAME, connection
 from wattsweep.runner.tracking import SweepLog
-from wattsweep.runner.training.shipment import Shipment
+from wattsweep.runner.training.payload import Payload
 from wattsweep.scoring.final import score_sweep
 from wattsweep.scoring.leaderboard import leaderboards_of
 from wattsweep_envs.support.credentials import HIDDEN, redact
@@ -110,11 +110,11 @@ def _run_trials(
 ) -> None:
     plan, storage = folder.plan, _storage(folder, compute)
     is_own_ray = not (compute.address or is_ray_running())
-    shipment = cache(lambda: Shipment.of(folder, storage))
+    payload = cache(lambda: Payload.of(folder, storage))
 
     def prepare() -> None:
         log.writer.start()
-        shipment()
+        payload()
         import_module("wattsweep.runner.tuning")
 
     with ExitStack() as stack:
@@ -129,7 +129,7 @@ def _run_trials(
             nodes = NodeWatch(plan, storage, progress.say, is_own_ray=is_own_ray)
             coordinator = Coordinator(folder, storage, int(nodes.capacity.cpus), on_change)
         with progress.showing(plan):
-            run_trials(coordinator, shipment(), halt, nodes)
+            run_trials(coordinator, payload(), halt, nodes)
     halt.check()
 
 

@@ -23,12 +23,12 @@ LINE_EVERY_S = 15.0
 LAUNCHED = "Running up to"
 """Starts the line which says that a sweep has passed its checks."""
 
-_COLUMNS = ("trials", "pruned", "failed", "finalists", "rotations", "best validation")
+_COLUMNS = ("trials", "pruned", "failed", "finalists", "folds", "best validation")
 _NOTES = {
     "best validation": "best {}",
     "failed": "{} failed",
     "finalists": "finalists {}",
-    "rotations": "rotations {}",
+    "folds": "folds {}",
 }
 
 
@@ -91,8 +91,8 @@ class Progress:
         return timedelta(seconds=round(time.monotonic() - self._started))
 
     def _table(self, plan: Plan) -> Table:
-        rotates = any(map(plan.rotations, plan.contenders))
-        columns = [name for name in _COLUMNS if rotates or name != "rotations"]
+        has_folds = any(map(plan.folds, plan.contenders))
+        columns = [name for name in _COLUMNS if has_folds or name != "folds"]
         table = make_table("agent", *columns)
         table.caption = f"{self._elapsed()} elapsed"
         for contender in plan.contenders:
@@ -111,14 +111,14 @@ class Progress:
 
     def _cells(self, plan: Plan, contender: Contender) -> dict[str, str]:
         tally, limit = self._tallies[contender.key], contender.entry.trials
-        trials, finalists, rotations = map(tally.ended, ("search", "final", "rotation"))
-        places = len(plan.rotations(contender))
+        trials, finalists, folds = map(tally.ended, ("search", "final", "rotation"))
+        places = len(plan.folds(contender))
         return {
             "trials": f"{trials}/{limit}" if limit else str(trials),
             "pruned": str(tally.with_status("pruned") or ""),
             "failed": str(tally.with_status("failed") or ""),
             "finalists": f"{finalists} done" if tally.has_begun("final") else "",
-            "rotations": f"{rotations}/{places}" if tally.has_begun("rotation") else "",
+            "folds": f"{folds}/{places}" if tally.has_begun("rotation") else "",
             "best validation": "" if tally.best_share is None else f"{tally.best_share:.3f}",
         }
 

@@ -8,7 +8,7 @@ from ray import tune
 
 from wattsweep.runner.training.compiling import take_turns_compiling
 from wattsweep.runner.training.messages import Order
-from wattsweep.runner.training.shipment import Shipment
+from wattsweep.runner.training.payload import Payload
 from wattsweep.runner.training.worker import TrialWorker
 from wattsweep_mlflow.garbage import collect_seldom
 
@@ -20,10 +20,10 @@ class TrialTrainable(tune.Trainable):
     def default_resource_request(cls, config: dict[str, Any]) -> tune.PlacementGroupFactory:
         return tune.PlacementGroupFactory(config["bundles"])
 
-    def setup(self, config: dict[str, Any], shipment: bytes = b"") -> None:
+    def setup(self, config: dict[str, Any], payload: bytes = b"") -> None:
         collect_seldom()
         take_turns_compiling()
-        self._shipment: Shipment = pickle.loads(shipment)
+        self._payload: Payload = pickle.loads(payload)
         self._order: Order | None = None
         self._worker: TrialWorker | None = None
 
@@ -36,7 +36,7 @@ class TrialTrainable(tune.Trainable):
             return {"node": ray.get_runtime_context().get_node_id()}
         if self._order.assignment:
             self.cleanup()
-            self._worker = TrialWorker(self._order.assignment, self._shipment)
+            self._worker = TrialWorker(self._order.assignment, self._payload)
         assert self._worker is not None
         return {"report": self._worker.advance(self._order).model_dump_json()}
 

@@ -22,7 +22,7 @@ from wattsweep.runner.halt import Halt
 from wattsweep.runner.nodes import NodeWatch
 from wattsweep.runner.trainable import TrialTrainable
 from wattsweep.runner.training.messages import Order, Report
-from wattsweep.runner.training.shipment import Shipment
+from wattsweep.runner.training.payload import Payload
 from wattsweep_envs.support.credentials import redact
 from wattsweep_envs.support.errors import InputError
 from wattsweep_envs.support.variables import seen_by_python
@@ -161,14 +161,14 @@ class _Stopper(tune.Stopper):
         return self._link.is_over
 
 
-def run_trials(coordinator: Coordinator, shipment: Shipment, halt: Halt, nodes: NodeWatch) -> None:
+def run_trials(coordinator: Coordinator, payload: Payload, halt: Halt, nodes: NodeWatch) -> None:
     link = _Link(Dispatcher(coordinator, nodes.capacity), halt)
     if link.is_over:
         return
     # At the end, Tune would warn of each trial whose log files it finds missing.
     logging.getLogger("ray.tune.analysis.experiment_analysis").setLevel(logging.ERROR)
     # As bytes, because Ray would hand arrays over read-only, and Numba would compile again.
-    trainable = tune.with_parameters(TrialTrainable, shipment=ray.cloudpickle.dumps(shipment))
+    trainable = tune.with_parameters(TrialTrainable, payload=ray.cloudpickle.dumps(payload))
     with (
         seen_by_python(_TUNE_SETTINGS),
         tempfile.TemporaryDirectory(prefix="wattsweep-") as scratch,

@@ -9,10 +9,10 @@ from wattsweep.results.checkpoints import unpack_policy
 from wattsweep.results.folder import SweepFolder
 from wattsweep.results.records import Board, Budget, Outcome, ParetoPoint, Scores, Trial
 from wattsweep.scoring import selection
-from wattsweep.scoring.examination import DAYS_A_YEAR as DAYS_A_YEAR
-from wattsweep.scoring.examination import Examination
+from wattsweep.scoring.evaluation import DAYS_A_YEAR as DAYS_A_YEAR
+from wattsweep.scoring.evaluation import Evaluation
 from wattsweep.scoring.peeking import why_not_causal
-from wattsweep.scoring.yardstick import Yardstick
+from wattsweep.scoring.scorer import Scorer
 from wattsweep.sweep.plan import Contender
 from wattsweep_agents.deployment.bundle import Bundle, write_bundle
 from wattsweep_agents.deployment.training_times import share_seen, training_times
@@ -37,11 +37,11 @@ def score_sweep(folder: SweepFolder, trials: list[Trial], say: Callable[[str], N
 def _board(folder: SweepFolder, trials: list[Trial], trained_on: str, scenario: Scenario) -> Board:
     contenders = [c for c in folder.plan.contenders if c.scenario == trained_on]
     is_searched_here = trained_on == scenario.name
-    exam = Examination(scenario, scenario.rotations if is_searched_here else ())
-    outcomes, failures = [_baseline(folder, name, exam) for name in BASELINES], {}
+    evaluation = Evaluation(scenario, scenario.folds if is_searched_here else ())
+    outcomes, failures = [_baseline(folder, name, evaluation) for name in BASELINES], {}
     for contender in contenders:
         own = [trial for trial in trials if trial.contender == contender.key]
-        outcome = _finalist(folder, contender, own, exam)
+        outcome = _finalist(folder, contender, own, evaluation)
         if isinstance(outcome, Outcome):
             outcomes.append(outcome)
         else:
@@ -57,13 +57,13 @@ def _board(folder: SweepFolder, trials: list[Trial], trained_on: str, scenario: 
         block_days=scenario.spec.split.block_days,
         by_month=scenario.block_name == "month",
         installed=scenario.spec.control is not None,
-        rotations=list(exam.places),
+        rotations=list(evaluation.places),
         runs_on=True,
         fingerprint=scenario.fingerprint,
         optimal_method=OptimalPolicy().method(scenario, scenario.blocks("test")),
-        days_of_data=exam.days_of_data,
-        days_covered=exam.days_covered,
-        optimal_saving_per_year=exam.optimal_saving_per_year,
+        days_of_data=evaluation.days_of_data,
+        days_covered=evaluation.days_covered,
+        optimal_saving_per_year=evaluation.optimal_saving_per_year,
         outcomes=outcomes,
         failures=failures,
         objectives=folder.plan.measures,
@@ -83,30 +83,30 @@ def budget_of(trials: Sequence[Trial]) -> Budget:
     )
 
 
-def _baseline(folder: SweepFolder, name: str, exam: Examination) -> Outcome:
-    agent, scenario = find_agent(name), exam.scenario
+def _baseline(folder: SweepFolder, name: str, evaluation: Evaluation) -> Outcome:
+    agent, scenario = find_agent(name), evaluation.scenario
     policy, key = agent(scenario, agent.Params(), 0).policy(), None
     if isinstance(policy, CausalPolicy):
         key = folder.plan.key(scenario.name, name)
         write_bundle(folder.policies / key, policy, name, scenario, {"sweep": folder.name})
-    return exam.outcome(
+    return evaluation.outcome(
         [policy],
-        dict.fromkeys(exam.places, policy),
+        dict.fromkeys(evaluation.places, policy),
         agent=name,
         kind=name,
         validation_bill=_validation_bill([policy], scenario),
-        saving_per_year=exam.optimal_saving_per_year
+        saving_per_year=evaluation.optimal_saving_per_year
         if name == CEILING
-        else exam.saving_per_year(policy),
+        else evaluation.saving_per_year(policy),
         policy=key,
     )
 
 
 def _finalist(
-    folder: SweepFolder, contender: Contender, trials: list[Trial], exam: Examination
+    folder: SweepFolder, contender: Contender, trials: list[Trial], evaluation: Evaluation
 ) -> Outcome | str:
     """The agent's row, or why it has none."""
-    scenario, budget = exam.scenario, budget_of(trials)
+    scenario, budget = evaluation.scenario, budget_of(trials)
     seeds = selection.chosen_finalists(trial for trial in trials if trial.stage == "final")
     if not seeds:
         return next((trial.error for trial in trials if trial.error), "no trial finished")
@@ -116,15 +116,15 @@ def _finalist(
         return reason
     again = [t for t in trials if t.stage != "search" and t.number == seeds[0].number]
     is_rule = issubclass(contender.agent, Rule)
-    # Where a rotation's training failed, its blocks count as the inverter would then run them.
-    rotated = dict.fromkeys(exam.places, policy if is_rule else _SELF_USE)
+    # Where a fold's training failed, its blocks count as the inverter would then run them.
+    by_fold = dict.fromkeys(evaluation.places, policy if is_rule else _SELF_USE)
     for trial in again:
-        if trial.test_place in rotated and trial.status == "complete":
-            rotated[trial.test_place] = _policy_of(folder, trial)
+        if trial.test_place in by_fold and trial.status == "complete":
+            by_fold[trial.test_place] = _policy_of(folder, trial)
     is_transfer = scenario.name != contender.scenario
-    return exam.outcome(
+    return evaluation.outcome(
         policies,
-        rotated,
+        by_fold,
         agent=contender.label,
         kind=contender.agent_name,
         guided=policy.is_guided,
@@ -134,7 +134,9 @@ def _finalist(
         validation_bill=_validation_bill(policies, scenario)
         if is_transfer
         else selection.mean_validation_bill(seeds),
-        saving_per_year=exam.saving_per_year(policy) if is_rule and budget.trials == 1 else None,
+        saving_per_year=evaluation.saving_per_year(policy)
+        if is_rule and budget.trials == 1
+        else None,
         exported_seed=exported,
         policy=seeds[exported].id,
     )
@@ -161,7 +163,7 @@ def _pareto(
 ) -> list[ParetoPoint]:
     labels = {contender.key: contender.label for contender in contenders}
     search = [trial for trial in trials if trial.stage == "search" and trial.contender in labels]
-    test = Yardstick.of(scenario, "test")
+    test = Scorer.of(scenario, "test")
     return [
         ParetoPoint(
             trial=trial.id,

@@ -34,7 +34,7 @@ class Standing(BaseModel):
     """What it saves beyond the inverter's own self-use mode."""
     added_per_year_interval: Range | None = None
     exported_bill: float
-    """That of the exported policy, on the test blocks of the usual deal."""
+    """That of the exported policy, on the test blocks of the main fold."""
     seeds: int
     lost_seeds: int = 0
     trials: int

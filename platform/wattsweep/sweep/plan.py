@@ -83,10 +83,10 @@ class Plan:
             if scenario in (entry.scenarios or self.trained_on)
         ]
 
-    def rotations(self, contender: Contender) -> tuple[int, ...]:
+    def folds(self, contender: Contender) -> tuple[int, ...]:
         """The other test places for which its chosen configuration is trained again."""
         is_fitted = not issubclass(contender.agent, Rule)
-        return self.scenarios[contender.scenario].rotations if is_fitted else ()
+        return self.scenarios[contender.scenario].folds if is_fitted else ()
 
     def key(self, scenario: str, label: str) -> str:
         key = label if len(self.scenarios) == 1 else f"{scenario}.{label}"

@@ -9,7 +9,7 @@ def first_days(scenario, split):
     return [f"{scenario.timeline.times[rows[0]]:%m-%d %H}" for rows in scenario.blocks(split)]
 
 
-def test_whole_local_weeks_are_dealt_in_a_cycle_from_the_first_monday():
+def test_whole_local_weeks_are_assigned_in_a_cycle_from_the_first_monday():
     scenario = make_scenario(make_frame(weeks=8).iloc[30:-5])
     assert first_days(scenario, "train") == ["03-13 00", "03-20 00", "04-03 00", "04-17 00"]
     assert first_days(scenario, "validation") == ["03-27 00"]
@@ -42,7 +42,7 @@ def test_the_training_scenario_holds_no_held_out_measurement():
     held_out = np.concatenate([*scenario.blocks("validation"), *scenario.blocks("test")])
     assert np.isnan(scenario.training.timeline.intervals[held_out]).all()
     assert not scenario.training.frame.index.isin(scenario.timeline.times[held_out]).any()
-    assert list(scenario.training.deal.blocks) == ["train"]
+    assert list(scenario.training.splits.blocks) == ["train"]
 
 
 def test_spot_prices_for_tomorrow_are_published_at_13():

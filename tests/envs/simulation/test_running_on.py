@@ -1,4 +1,4 @@
-"""A battery that runs on: exact worth, fair edges, and deals that hold nothing twice."""
+"""A battery that runs on: exact worth, fair edges, and folds that hold nothing twice."""
 
 import gymnasium
 import numpy as np
@@ -101,18 +101,18 @@ def test_no_validation_bill_depends_on_a_test_row():
     assert bills[0] == bills[1]
 
 
-def test_rotations_test_every_block_but_the_validation_ones_once():
+def test_folds_test_every_block_but_the_validation_ones_once():
     scenario = make_scenario(weeks=11, control={})
-    deals = [scenario, *map(scenario.rotated, scenario.rotations)]
+    folds = [scenario, *map(scenario.fold, scenario.folds)]
     starts = [
         {s: {rows[0] for rows in d.blocks(s)} for s in ("train", "validation", "test")}
-        for d in deals
+        for d in folds
     ]
     assert all(each["validation"] == starts[0]["validation"] for each in starts)
     assert all(not each["train"] & each["test"] for each in starts)
     tested = sorted(start for each in starts for start in each["test"])
     assert tested == sorted(starts[0]["train"] | starts[0]["test"])
-    assert make_scenario().rotations == ()
+    assert make_scenario().folds == ()
 
 
 def test_rows_from_a_date_are_one_run_of_plain_money():

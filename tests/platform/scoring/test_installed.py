@@ -182,7 +182,7 @@ def test_a_dispatch_never_replaces_another_kind_of_file(tmp_path):
 @pytest.mark.cluster
 @pytest.mark.skipif(not SHARED.exists(), reason="the measured sites are not beside this checkout")
 @pytest.mark.parametrize("site", ["home", "business", "farm"])
-def test_on_measured_sites_money_a_year_holds_wherever_the_deal_starts(tmp_path, site):
+def test_on_measured_sites_money_a_year_holds_wherever_the_cycle_starts(tmp_path, site):
     path = SHARED / f"sites/installed/{site}.yaml"
     first = load_scenario(path).frame.index[0].date()
     for weeks in range(5):

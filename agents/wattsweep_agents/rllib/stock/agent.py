@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar
 
-from wattsweep_agents.guides.assistance import Assistance
 from wattsweep_agents.interface.agent import Agent
 from wattsweep_agents.interface.policy import CausalPolicy
+from wattsweep_agents.residual.policy import BaseController
 from wattsweep_agents.rllib.params import DEFAULTS_WITH_CONTROL, ROUNDS
 from wattsweep_agents.rllib.stock.params import StockParams
 from wattsweep_agents.rllib.training.scaling import Scaling
@@ -35,8 +35,8 @@ class StockAgent(Agent[StockParams]):
         from wattsweep_agents.rllib.stock.run import StockRun
 
         super().__init__(scenario, params, seed)
-        self.assistance = Assistance.fit(scenario, params)
-        training = self.assistance.training(scenario)
+        self.base = BaseController.fit(scenario, params)
+        training = self.base.training(scenario)
         self.scaling = Scaling.fit(training, self.params)
         self.run = StockRun(training, self.params, self.scaling, seed)
 
@@ -53,7 +53,7 @@ class StockAgent(Agent[StockParams]):
         from wattsweep_agents.rllib.stock.export import greedy_policy
 
         learnt = greedy_policy(self.run.module, self.scaling, self.params, self.scenario.plant)
-        return self.assistance.policy(learnt)
+        return self.base.policy(learnt)
 
     def save(self, directory: Path) -> None:
         (directory / _CHECKPOINT_FILE).write_bytes(self.run.checkpoint())

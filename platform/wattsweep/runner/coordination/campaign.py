@@ -1,4 +1,4 @@
-"""One contender's way through a sweep: search trials, then finalists, then rotations."""
+"""One contender's way through a sweep: search trials, then finalists, then folds."""
 
 import itertools
 import time
@@ -157,7 +157,7 @@ class Campaign:
             new += [self._enter(t) for t in self._finalists() if t.id not in self._ids]
         if self._stage == "final" and not self._running["final"]:
             self._stage = "rotation"
-            new += [self._enter(t) for t in self._rotations() if t.id not in self._ids]
+            new += [self._enter(t) for t in self._folds() if t.id not in self._ids]
         return new
 
     def _finalists(self) -> list[Trial]:
@@ -168,11 +168,11 @@ class Campaign:
             for index, seed in enumerate(self._plan.seeds("final", entry.final_seeds))
         ]
 
-    def _rotations(self) -> list[Trial]:
+    def _folds(self) -> list[Trial]:
         return [
             self._again(chosen, "rotation", place, *self._plan.seeds(f"rotation {place}", 1))
             for chosen in chosen_finalists(self._complete["final"])[:1]
-            for place in self._plan.rotations(self.contender)
+            for place in self._plan.folds(self.contender)
         ]
 
     def _again(self, earlier: Trial, stage: Stage, index: int, seed: int) -> Trial:

@@ -23,7 +23,7 @@ class Assignment(BaseModel):
     keeps_policy: bool
     bundles: list[dict[str, float]]
     test_place: int | None = None
-    """For a rotation, the place in the cycle of blocks that training must leave out."""
+    """For a fold, the place in the cycle of blocks that training must leave out."""
 
 
 class Order(BaseModel):

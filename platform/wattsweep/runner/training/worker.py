@@ -13,15 +13,16 @@ from pydantic import TypeAdapter
 from wattsweep.results.checkpoints import POLICY, checkpoint_name, pack, unpack
 from wattsweep.results.records import Round
 from wattsweep.runner.training.messages import REPORT_EVERY_S, Assignment, Order, Report
-from wattsweep.runner.training.shipment import Shipment
+from wattsweep.runner.training.payload import Payload
 from wattsweep.scoring.measures import mean_of
 from wattsweep_agents.deployment.bundle import write_bundle
 from wattsweep_agents.interface.agent import Agent
 from wattsweep_agents.interface.policy import CausalPolicy
+from wattsweep_envs.released_paths import renamed_names
 from wattsweep_envs.support.credentials import redact
 from wattsweep_envs.support.spec import validate
 
-__all__ = ["REPORT_EVERY_S", "Assignment", "Report", "Shipment", "TrialWorker"]
+__all__ = ["REPORT_EVERY_S", "Assignment", "Payload", "Report", "TrialWorker"]
 
 CHECKPOINT_EVERY_S = 10.0
 
@@ -34,11 +35,11 @@ class _StorageError(Exception):
 
 
 class TrialWorker:
-    def __init__(self, assignment: Assignment, shipment: Shipment) -> None:
-        self._assignment, self._shipment = assignment, shipment
-        self._agent_type = shipment.agents[assignment.agent]
-        self._yardstick = shipment.yardsticks[assignment.scenario]
-        self._scenario = self._yardstick.scenario
+    def __init__(self, assignment: Assignment, payload: Payload) -> None:
+        self._assignment, self._payload = assignment, payload
+        self._agent_type = payload.agents[assignment.agent]
+        self._scorer = payload.scorers[assignment.scenario]
+        self._scenario = self._scorer.scenario
         self._agents: list[Agent[Any]] = []
         self._curve: list[Round] = []
         self._saved_at = time.monotonic()
@@ -68,15 +69,15 @@ class TrialWorker:
 
     def _start(self) -> bool:
         """Build the agents, and say whether a checkpoint took them further."""
-        self._shipment.plugins.install()
+        self._payload.plugins.install()
         task = self._assignment
         params = validate(self._agent_type.Params, task.params, task.trial)
         if task.test_place is not None:
-            self._scenario = self._yardstick.scenario.rotated(task.test_place)
+            self._scenario = self._scorer.scenario.fold(task.test_place)
         for seed in task.seeds:
             self._agents.append(self._agent_type(self._scenario, params, seed))
         try:
-            content = self._shipment.storage.read(checkpoint_name(task.trial))
+            content = self._payload.storage.read(checkpoint_name(task.trial))
             return content is not None and self._restore(content)
         except OSError as error:
             raise _StorageError(error) from None
@@ -115,7 +116,7 @@ class TrialWorker:
     def _train_round(self) -> Round:
         fraction = (len(self._curve) + 1) / self._agent_type.rounds
         training = mean_of([agent.train(fraction) for agent in self._agents])
-        # Nothing prunes or draws a rotation, so only its last round is worth scoring.
+        # Nothing prunes or draws a fold, so only its last round is worth scoring.
         is_scored = self._assignment.test_place is None or fraction == 1
         validation = self._validate() if is_scored else {}
         before, self._clocks = self._clocks, (time.monotonic(), time.process_time())
@@ -131,7 +132,7 @@ class TrialWorker:
         )
 
     def _validate(self) -> dict[str, float]:
-        validation = mean_of([self._yardstick.score(agent.policy()) for agent in self._agents])
+        validation = mean_of([self._scorer.score(agent.policy()) for agent in self._agents])
         if not math.isfinite(validation["bill"]):
             raise FloatingPointError(f"the validation bill is {validation['bill']}")
         return validation
@@ -147,7 +148,7 @@ class TrialWorker:
                 Path(scratch, _CURVE_FILE).write_bytes(_CURVE.dump_json(self._curve))
                 if task.keeps_policy and len(self._curve) == self._agent_type.rounds:
                     self._write_policy(Path(scratch, POLICY))
-            self._shipment.storage.write(checkpoint_name(task.trial), pack(Path(scratch)))
+            self._payload.storage.write(checkpoint_name(task.trial), pack(Path(scratch)))
         self._saved_at = time.monotonic()
 
     def _write_policy(self, directory: Path) -> None:
@@ -156,10 +157,13 @@ class TrialWorker:
         if not isinstance(policy, CausalPolicy):
             raise TypeError(f"{agent.name} must yield a CausalPolicy, so that it can be exported")
         trained = {
-            "sweep": self._shipment.sweep,
+            "sweep": self._payload.sweep,
             "trial": self._assignment.trial,
             "seed": agent.seed,
             "params": self._assignment.params,
             "fingerprint": scenario.fingerprint,
         }
         write_bundle(directory, policy, agent.name, scenario, trained)
+
+
+__getattr__ = renamed_names(__name__)

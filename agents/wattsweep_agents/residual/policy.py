@@ -1,4 +1,4 @@
-"""A learner with what assists it: in training as columns of its scenario, and in its policy."""
+"""Residual policies: a learner that corrects a base controller, which is a planner or a shaver."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -8,12 +8,12 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from wattsweep_agents.guides.guide import PLANNERS, Guide, GuideName, planner_params
-from wattsweep_agents.guides.recent import recently_made
 from wattsweep_agents.interface.policy import CausalPolicy
 from wattsweep_agents.onnx_models.policy import OnnxPolicy
 from wattsweep_agents.planners.under_caps import shaver_for_plans
-from wattsweep_agents.shaving.fitting import Rehearsal
+from wattsweep_agents.residual.guide import PLANNERS, Guide, GuideName, planner_params
+from wattsweep_agents.residual.recent import recently_made
+from wattsweep_agents.shaving.fitting import Simulation
 from wattsweep_agents.shaving.needs import HISTORY_HOURS as SHAVER_HISTORY_HOURS
 from wattsweep_agents.shaving.peak_shaving import fitted, top_up_table
 from wattsweep_agents.shaving.shaver import Shaver, read_shaver
@@ -57,7 +57,9 @@ class LearnerParams(View):
 
 
 @dataclass(frozen=True, eq=False)
-class Assistance:
+class BaseController:
+    """Supplies a learner's inputs: as columns of its scenario in training, and in its policy."""
+
     guide: Guide | None = None
     shaver: Shaver | None = None
 
@@ -81,7 +83,7 @@ class Assistance:
             return coarse
         return recently_made(
             coarse.timeline.memo,
-            (Assistance, self.guide and self.guide.digest, coarse.plant),
+            (BaseController, self.guide and self.guide.digest, coarse.plant),
             lambda: replace(
                 coarse, timeline=replace(coarse.timeline, supplied=self._supplied(scenario))
             ),
@@ -103,32 +105,32 @@ class Assistance:
         if self.shaver is None:
             return columns
         # The month before an episode is taken to have gone as it does under the plan or the rule.
-        rehearsal = Rehearsal(scenario)
-        commands = top_up_table(rehearsal, fitted(scenario).top_up)
+        simulation = Simulation(scenario)
+        commands = top_up_table(simulation, fitted(scenario).top_up)
         if self.guide:
             commands[:, :4] = np.column_stack(list(columns.values())[:4])
-        _, (cap_kw, free_kw) = rehearsal.run(self.shaver, commands)
+        _, (cap_kw, free_kw) = simulation.run(self.shaver, commands)
         columns["peak_floor"] = self.shaver.schedule(timeline, plant).floor
         return columns | peak_columns(timeline, plant, np.arange(len(timeline)), free_kw, cap_kw)
 
     def policy(self, learnt: OnnxPolicy) -> CausalPolicy:
         return (
-            learnt if self.guide is None and self.shaver is None else AssistedPolicy(learnt, self)
+            learnt if self.guide is None and self.shaver is None else ResidualPolicy(learnt, self)
         )
 
 
 @dataclass(frozen=True, eq=False)
-class AssistedPolicy(CausalPolicy):
+class ResidualPolicy(CausalPolicy):
     """An ONNX graph, and what works out some of its inputs."""
 
     kind = "assisted"
 
     learnt: OnnxPolicy
-    assistance: Assistance
+    base: BaseController
 
     @property
     def is_guided(self) -> bool:
-        return self.assistance.guide is not None
+        return self.base.guide is not None
 
     @property
     def plans(self) -> bool:
@@ -136,11 +138,11 @@ class AssistedPolicy(CausalPolicy):
 
     @property
     def shaves_peaks(self) -> bool:
-        return self.assistance.shaver is not None
+        return self.base.shaver is not None
 
     @property
     def history_hours(self) -> float:
-        guide = self.assistance.guide
+        guide = self.base.guide
         return max(
             self.learnt.history_hours,
             guide.planner.history_hours if guide else 0.0,
@@ -148,7 +150,7 @@ class AssistedPolicy(CausalPolicy):
         )
 
     def commander(self, timeline: Timeline, plant: Plant) -> Commander:
-        guide, shaver = self.assistance.guide, self.assistance.shaver
+        guide, shaver = self.base.guide, self.base.shaver
         schedule = shaver.schedule(timeline, plant) if shaver else None
         observes_peaks = not {"free_import", "headroom"}.isdisjoint(self.learnt.inputs)
 
@@ -171,8 +173,8 @@ class AssistedPolicy(CausalPolicy):
 
     def write(self, directory: Path) -> dict[str, Any]:
         guide, shaver, keys = (
-            self.assistance.guide,
-            self.assistance.shaver,
+            self.base.guide,
+            self.base.shaver,
             self.learnt.write(directory),
         )
         if guide:
@@ -186,5 +188,5 @@ class AssistedPolicy(CausalPolicy):
         guide = None
         if keys := manifest.get("guide"):
             guide = Guide(keys["name"], PLANNERS[keys["name"]].policy_type.read(directory, keys))
-        assistance = Assistance(guide, read_shaver(manifest, directory))
-        return cls(OnnxPolicy.read(directory, manifest), assistance)
+        base = BaseController(guide, read_shaver(manifest, directory))
+        return cls(OnnxPolicy.read(directory, manifest), base)

@@ -10,11 +10,11 @@ import numpy as np
 
 from wattsweep_agents.forecasting.forecaster import Regression
 from wattsweep_agents.forecasting.stages import NET_LOAD
-from wattsweep_agents.guides.recent import recently_made
 from wattsweep_agents.planners.horizon import in_batches
 from wattsweep_agents.planners.mpc import Mpc
 from wattsweep_agents.planners.planner import Planner, PlannerPolicy
 from wattsweep_agents.planners.sdp import Sdp
+from wattsweep_agents.residual.recent import recently_made
 from wattsweep_envs.plant.physics import Plant
 from wattsweep_envs.scenarios.scenario import Scenario
 from wattsweep_envs.scenarios.timeline import Timeline

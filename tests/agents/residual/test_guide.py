@@ -3,8 +3,8 @@ import pytest
 
 from sites import make_scenario
 from wattsweep_agents import find_agent
-from wattsweep_agents.guides.assistance import Assistance, LearnerParams
-from wattsweep_agents.guides.recent import MOST_KEPT, recently_made
+from wattsweep_agents.residual.policy import BaseController, LearnerParams
+from wattsweep_agents.residual.recent import MOST_KEPT, recently_made
 from wattsweep_envs.support.errors import InputError
 from wattsweep_envs.support.spec import validate
 
@@ -26,7 +26,7 @@ def test_a_learner_starts_as_the_planner_with_its_guides_parameters():
 def test_each_guide_supplies_its_own_plan_in_training_and_trials_share_it():
     def training(discount):
         params = LearnerParams(guide="sdp", guide_params={"discount": discount})
-        return Assistance.fit(SCENARIO, params).training(SCENARIO)
+        return BaseController.fit(SCENARIO, params).training(SCENARIO)
 
     hasty, patient = training(0.9), training(0.999)
     assert training(0.9) is hasty

@@ -16,7 +16,7 @@ IDLE = RulePolicy(Idle, Idle.Params())
 
 
 @dataclass(frozen=True)
-class Yardstick:
+class Scorer:
     scenario: Scenario
     split: Split
     idle_bill: float

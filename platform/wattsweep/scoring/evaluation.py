@@ -15,10 +15,10 @@ from wattsweep.scoring.measures import (
     monthly_demand,
     monthly_peak_kw,
 )
-from wattsweep.scoring.yardstick import IDLE, Yardstick
+from wattsweep.scoring.scorer import IDLE, Scorer
 from wattsweep_agents.interface.policy import Policy
 from wattsweep_envs.scenarios.scenario import Scenario
-from wattsweep_envs.scenarios.splits import Deal
+from wattsweep_envs.scenarios.splits import Splits
 from wattsweep_envs.simulation.rollout import Dispatch
 from wattsweep_envs.support.arrays import Blocks, Ints
 
@@ -27,14 +27,14 @@ _BY_BLOCK = ("start_soc", "carried")
 
 
 @dataclass(frozen=True, eq=False)
-class Examination:
+class Evaluation:
     scenario: Scenario
     places: tuple[int, ...]
-    """The rotations whose test blocks are scored too."""
+    """The folds whose test blocks are scored too."""
 
     @cached_property
-    def rotations(self) -> dict[int, Scenario]:
-        return {place: self.scenario.rotated(place) for place in self.places}
+    def folds(self) -> dict[int, Scenario]:
+        return {place: self.scenario.fold(place) for place in self.places}
 
     @cached_property
     def days_of_data(self) -> float:
@@ -49,7 +49,7 @@ class Examination:
 
     @cached_property
     def optimal_saving_per_year(self) -> float:
-        return Yardstick.of(self.scenario, "all").optimal_saving * DAYS_A_YEAR / self.days_of_data
+        return Scorer.of(self.scenario, "all").optimal_saving * DAYS_A_YEAR / self.days_of_data
 
     def saving_per_year(self, rule: Policy) -> float:
         """What a policy that learnt nothing saves on all of the data, for which no row is held out.
@@ -57,7 +57,7 @@ class Examination:
         Its weeks run side by side, which is much quicker than one after another, and adds up to
         the same.
         """
-        whole = replace(self.scenario, deal=Deal({"all": self.scenario.blocks("all")}, ()))
+        whole = replace(self.scenario, splits=Splits({"all": self.scenario.blocks("all")}, ()))
         pieces = self._pieces(whole.blocks("all")[0])
         idle, own = (
             policy.dispatch_running_on(whole, pieces).bill.sum() for policy in (IDLE, rule)
@@ -65,14 +65,12 @@ class Examination:
         return float(idle - own) * DAYS_A_YEAR / self.days_of_data
 
     def outcome(
-        self, seeds: Sequence[Policy], rotated: Mapping[int, Policy], **known: Any
+        self, seeds: Sequence[Policy], by_fold: Mapping[int, Policy], **known: Any
     ) -> Outcome:
-        """`seeds` were trained on the usual deal, and each of `rotated` on its rotation."""
+        """`seeds` were trained on the main fold, and each of `by_fold` on its fold."""
         scenario, timeline = self.scenario, self.scenario.timeline
         usual = [policy.dispatch(scenario, scenario.blocks("test")) for policy in seeds]
-        others = [
-            rotated[p].dispatch(deal, deal.blocks("test")) for p, deal in self.rotations.items()
-        ]
+        others = [by_fold[p].dispatch(fold, fold.blocks("test")) for p, fold in self.folds.items()]
         whole = [_in_order_of_time([own, *others]) for own in usual]
         return Outcome(
             test_bills=[dispatch.block_bills.tolist() for dispatch in usual],

@@ -44,23 +44,23 @@ def swept(tmp_path_factory):
 def test_each_place_gets_the_chosen_configuration_on_a_new_seed_and_never_trains_there(swept):
     folder, rows = swept
     scenario, trials = folder.plan.scenarios["house"], folder.trials()
-    rotations = [trial for trial in trials if trial.stage == "rotation"]
+    folds = [trial for trial in trials if trial.stage == "rotation"]
     (chosen,) = chosen_finalists(t for t in trials if (t.stage, t.contender) == ("final", "dial"))
-    assert tuple(trial.test_place for trial in rotations) == scenario.rotations != ()
-    assert len(rows) == 1 + 1 + len(rotations)
-    for trial in rotations:
+    assert tuple(trial.test_place for trial in folds) == scenario.folds != ()
+    assert len(rows) == 1 + 1 + len(folds)
+    for trial in folds:
         assert (trial.contender, trial.status, trial.params) == ("dial", "complete", chosen.params)
         assert [bool(point.validation) for point in trial.curve] == [False] * 9 + [True]
-        rotated = scenario.rotated(trial.test_place)
-        held_out = np.concatenate([*rotated.blocks("test"), *rotated.blocks("validation")])
+        fold = scenario.fold(trial.test_place)
+        held_out = np.concatenate([*fold.blocks("test"), *fold.blocks("validation")])
         assert not np.intersect1d(rows[trial.seeds[0]], held_out).size
         with zipfile.ZipFile(folder.checkpoints / f"{trial.id}.zip") as checkpoint:
             assert "policy/policy.json" in checkpoint.namelist()
     budget = budget_of([trial for trial in trials if trial.contender == "dial"])
-    assert (budget.trials, budget.steps) == (2, Dial.rounds * (2 + 2 + len(rotations)))
+    assert (budget.trials, budget.steps) == (2, Dial.rounds * (2 + 2 + len(folds)))
 
 
-def test_a_damaged_rotation_is_trained_again_and_progress_counts_it_once(swept, monkeypatch):
+def test_a_damaged_fold_is_trained_again_and_progress_counts_it_once(swept, monkeypatch):
     folder, _ = swept
     monkeypatch.setattr("sys.stderr", shown := io.StringIO())
     progress, before = Progress(), folder.trials()
@@ -71,5 +71,5 @@ def test_a_damaged_rotation_is_trained_again_and_progress_counts_it_once(swept, 
     with progress.showing(folder.plan):
         for trial in before + folder.trials():
             progress.trial(trial)
-    count = len(folder.plan.scenarios["house"].rotations)
-    assert f"finalists 2 done, rotations {count}/{count}); schedule 1/1" in shown.getvalue()
+    count = len(folder.plan.scenarios["house"].folds)
+    assert f"finalists 2 done, folds {count}/{count}); schedule 1/1" in shown.getvalue()

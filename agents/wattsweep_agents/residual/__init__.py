@@ -1,0 +1,1 @@
+"""Residual learning: a learner that observes and corrects a planner or a shaver."""
