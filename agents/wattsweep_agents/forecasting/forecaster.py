@@ -7,6 +7,7 @@ import numpy as np
 
 from wattsweep_agents.forecasting.issued import blend_terms_kw, fit_blend
 from wattsweep_agents.forecasting.predictors import Predictors, fit_profiles, predictors
+from wattsweep_agents.forecasting.ridge import solve_ridge
 from wattsweep_agents.forecasting.stages import NET_LOAD, Stages
 from wattsweep_envs.support.arrays import Floats, Ints
 from wattsweep_envs.views.forecasts import or_else
@@ -154,8 +155,8 @@ def _regress(given: Predictors, actual_kw: Floats, ridge: float) -> Floats:
     weighted = terms * np.moveaxis(days, 0, -1)[:, :, None]
     gram = weighted @ terms.mT
     a_day = gram.diagonal(axis1=2, axis2=3).mean(axis=2) / np.maximum(days.sum(axis=0), 1e-9)
-    gram += (ridge * a_day + 1e-9)[..., None, None] * np.eye(gram.shape[-1])
-    return np.asarray(np.linalg.solve(gram, weighted @ target[..., None])[..., 0])
+    penalty = (ridge * a_day + 1e-9)[..., None]
+    return solve_ridge(gram, weighted @ target[..., None], penalty)[..., 0]
 
 
 def _summary(power_kw: np.ndarray) -> np.ndarray:

@@ -7,11 +7,11 @@ is missing, our own stands as it is.
 
 import numpy as np
 
+from wattsweep_agents.forecasting.ridge import solve_ridge
 from wattsweep_agents.forecasting.stages import Stages
 from wattsweep_envs.support.arrays import Floats, Ints
 from wattsweep_envs.views.forecasts import or_else
 
-TERMS = 4
 _RIDGE_HOURS = 5.0
 """The penalty counts as this many hours that say to leave our own forecast alone."""
 
@@ -38,5 +38,4 @@ def fit_blend(terms_kw: Floats, error_kw: Floats, stage_hours: float) -> Floats:
     gram = terms @ terms.mT
     rows = np.maximum(terms.any(axis=2).sum(axis=-1), 1)
     a_row = gram.diagonal(axis1=2, axis2=3) / rows[..., None]
-    gram += (_RIDGE_HOURS / stage_hours * a_row + 1e-12)[..., None] * np.eye(TERMS)
-    return np.asarray(np.linalg.solve(gram, terms @ target)[..., 0])
+    return solve_ridge(gram, terms @ target, _RIDGE_HOURS / stage_hours * a_row + 1e-12)[..., 0]

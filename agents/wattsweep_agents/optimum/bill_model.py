@@ -8,7 +8,7 @@ from wattsweep_agents.optimum.programme import Kind, Linear, Programme
 from wattsweep_agents.optimum.row_options import Mixture
 from wattsweep_envs.billing.demand import DemandCharge
 from wattsweep_envs.billing.ledger import Ledger
-from wattsweep_envs.billing.peaks import NEVER, DemandTables
+from wattsweep_envs.billing.peaks import DemandTables, MonthWindows
 from wattsweep_envs.billing.periods import BilledMonths, Groups
 from wattsweep_envs.plant.physics import Plant, is_curved
 from wattsweep_envs.support.arrays import Floats, Ints
@@ -149,18 +149,11 @@ class BillModel:
         return cost
 
     def _billed_kw(self, tables: DemandTables, charge: int, places: Ints) -> Quantity | None:
-        places = places[tables.window[self.rows[places], charge] != NEVER]
-        if not len(places):
+        if not (counted := MonthWindows.of(tables, charge, self.rows[places])):
             return None
-        rows = self.rows[places]
-        windows = Groups.of_runs(tables.window[rows, charge])
-        window_kw = self.import_kw.pick(places).scaled(tables.weight[rows, charge]).by(windows)
-        days = Groups.of_runs(tables.day[rows[windows.first]])
-        count = min(tables.highest_days[charge], len(days.first))
-        lowest, highest = (
-            np.sort(np.maximum.reduceat(limit, days.first))[-count:].clip(0)
-            for limit in (window_kw.lowest, window_kw.highest)
-        )
+        own, weight, windows, days, count = counted
+        window_kw = self.import_kw.pick(places[own]).scaled(weight).by(windows)
+        lowest, highest = (counted.peaks_kw(limit).clip(0) for limit in window_kw[1:])
         # The sum of the highest days is least over all levels of: that many times the level, plus
         # each day's excess over it. No window that stays under the least such level can matter.
         matter = np.flatnonzero(window_kw.highest > lowest[0])

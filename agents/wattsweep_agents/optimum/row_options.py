@@ -11,20 +11,16 @@ import numpy as np
 from scipy import sparse
 
 from wattsweep_agents.optimum.programme import Kind, Linear, Programme
-from wattsweep_envs.billing.periods import Groups
-from wattsweep_envs.plant.physics import (
-    UNLIMITED_KW,
-    Plant,
-    export_limit_kw,
-    interval_at,
-    is_curved,
-    power_for_meter_kw,
-    power_for_soc_change_kw,
-    power_range_kw,
-    soc_change,
-    step,
-    wear_cost,
+from wattsweep_agents.planners.soc_grid import (
+    BUS_AT_REST,
+    HIGHEST,
+    LOWEST,
+    METER_CORNERS,
+    REST,
+    corners_kw,
 )
+from wattsweep_envs.billing.periods import Groups
+from wattsweep_envs.plant.physics import Plant, interval_at, is_curved, soc_change, step, wear_cost
 from wattsweep_envs.simulation.rollout import powers_for_changes_kw
 from wattsweep_envs.support.arrays import Floats, Ints
 from wattsweep_envs.support.jit import compiled
@@ -56,13 +52,14 @@ class Options(NamedTuple):
 
 def _powers_kw(plant: Plant, intervals: Floats) -> Floats:
     """By row, the powers to try, in rising order."""
-    powers_kw = _corners_kw(plant, intervals)
+    powers_kw = _corners_by_row_kw(plant, intervals)
+    whole_kw = powers_for_changes_kw(plant, np.array([-1, 1]) * (plant.soc_max - plant.soc_min))
+    lowest_kw, highest_kw = (powers_kw[:, [end]].clip(*whole_kw) for end in (LOWEST, HIGHEST))
     if is_curved(plant):
-        lowest_kw, highest_kw = powers_kw[:, :1], powers_kw[:, 1:2]
-        switches_kw = powers_kw[:, [2, -1] if plant.has_converters else []]
+        switches_kw = powers_kw[:, [REST, BUS_AT_REST] if plant.has_converters else []]
         further = (lowest_kw * _CURVE_SHARES, highest_kw * _CURVE_SHARES)
         powers_kw = np.hstack([powers_kw, *further, switches_kw - _HAIR_KW, switches_kw + _HAIR_KW])
-    return np.sort(np.clip(powers_kw, powers_kw[:, :1], powers_kw[:, 1:2]))
+    return np.sort(np.clip(powers_kw, lowest_kw, highest_kw))
 
 
 def _options(plant: Plant, intervals: Floats, slots: Groups) -> tuple[Options, Floats]:
@@ -95,23 +92,13 @@ def _made_optimistic(plant: Plant, intervals: Floats, options: Options) -> Optio
 
 
 @compiled
-def _corners_kw(plant: Plant, intervals: Floats) -> Floats:
-    """By row: the lowest and highest power, rest, and where the meter's response bends."""
-    usable = plant.soc_max - plant.soc_min
-    corners = np.zeros((len(intervals), 6))
+def _corners_by_row_kw(plant: Plant, intervals: Floats) -> Floats:
+    powers_kw = np.empty((len(intervals), METER_CORNERS))
     for row in range(len(intervals)):
-        interval = interval_at(intervals, row)
-        lowest_kw, highest_kw = power_range_kw(plant, interval)
-        corners[row, 0] = max(lowest_kw, power_for_soc_change_kw(plant, -usable))
-        corners[row, 1] = min(highest_kw, power_for_soc_change_kw(plant, usable))
-        corners[row, 3] = power_for_meter_kw(plant, interval, 0.0)
-        limit_kw = export_limit_kw(plant, interval)
-        if plant.export_surplus and limit_kw < UNLIMITED_KW:
-            corners[row, 4] = max(power_for_meter_kw(plant, interval, -limit_kw), 0.0)
-        if plant.has_converters:
-            bypassed_kw = interval.load_kw - interval.wind_kw
-            corners[row, 5] = power_for_meter_kw(plant, interval, bypassed_kw)
-    return corners
+        corners = corners_kw(plant, interval_at(intervals, row))
+        for place in range(METER_CORNERS):
+            powers_kw[row, place] = corners[place]
+    return powers_kw
 
 
 @compiled

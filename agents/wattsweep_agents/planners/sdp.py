@@ -13,6 +13,7 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 
 from wattsweep_agents.forecasting.forecaster import Regression
+from wattsweep_agents.forecasting.ridge import solve_ridge
 from wattsweep_agents.forecasting.stages import NET_LOAD, Stages
 from wattsweep_agents.planners.horizon import Horizon, HorizonParams, Plan, in_batches
 from wattsweep_agents.planners.marginal_prices import with_marginal_prices
@@ -165,14 +166,14 @@ class Sdp(Planner[SdpParams]):
         is_known = np.asarray(stages.is_known)
         known = np.flatnonzero(is_known)
         time_of_day = stages.slot[stages.of_row[known]] * stages.rows_each + stages.place[known]
-        penalty = np.diag([1e-6] + [self.params.value_ridge] * (basis.shape[-1] - 1))
+        penalty = np.array([1e-6] + [self.params.value_ridge] * (basis.shape[-1] - 1))
         times = []
         for time in range(stages.a_day * stages.rows_each):
             rows = known[time_of_day == time]
             at = (np.searchsorted(stages.origins, rows, side="right") - 1, stages.place[rows])
             is_followed = is_known[rows + 1]
             seen = basis[at][is_followed]
-            projection = np.linalg.solve(seen.T @ seen + penalty, seen.T)
+            projection = solve_ridge(seen.T @ seen, seen.T, penalty)
             times.append(
                 _TimeOfDay(
                     rows, is_followed, outlook.prior[at], outlook.price[at], basis[at], projection

@@ -26,6 +26,8 @@ from wattsweep_envs.support.jit import compiled, inlined, kernel
 
 _HAIR_KW = 1e-9
 _EVEN_POWERS = 8
+REST, LOWEST, HIGHEST, BUS_AT_REST, METER_CORNERS = 1, 2, 3, 5, 6
+"""Places among `corners_kw`. The first `METER_CORNERS` are where the meter's response bends."""
 
 
 class SocGrid(NamedTuple):
@@ -56,11 +58,11 @@ def soc_grid(plant: Plant, cells: int) -> SocGrid:
 
 
 @inlined
-def _corners_kw(plant: Plant, interval: Interval) -> tuple[float, ...]:
+def corners_kw(plant: Plant, interval: Interval) -> tuple[float, ...]:
     """The powers at which an interval's bill bends or jumps. One that does not apply is rest."""
     lowest_kw, highest_kw = power_range_kw(plant, interval)
     limit_kw = export_limit_kw(plant, interval)
-    is_capped = 0.0 < limit_kw < math.inf
+    is_capped = plant.export_surplus and 0.0 < limit_kw < math.inf
     # A hair lower, so that rounding cannot wake the inverter and its standing loss.
     bus_at_rest_kw = power_for_meter_kw(plant, interval, interval.load_kw - interval.wind_kw)
     return (
@@ -68,7 +70,7 @@ def _corners_kw(plant: Plant, interval: Interval) -> tuple[float, ...]:
         0.0,
         lowest_kw,
         highest_kw,
-        power_for_meter_kw(plant, interval, -limit_kw) if is_capped else 0.0,
+        max(power_for_meter_kw(plant, interval, -limit_kw), 0.0) if is_capped else 0.0,
         bus_at_rest_kw - _HAIR_KW if plant.has_converters else 0.0,
         plant.reference_kw if plant.has_rate_capacity else 0.0,
         -plant.reference_kw if plant.has_rate_capacity else 0.0,
@@ -131,7 +133,7 @@ def back_up_under_cap(
         if lowest_kw - _HAIR_KW <= power_kw <= highest_kw + _HAIR_KW:
             bill = _bill_before_wear(plant, interval, power_kw, cap_kw, penalty)
             _try_move(grid, move, bill, after, before)
-    for power_kw in (*_corners_kw(plant, interval), at_cap_kw):
+    for power_kw in (*corners_kw(plant, interval), at_cap_kw):
         if power_kw != 0.0 and lowest_kw <= power_kw <= highest_kw:
             cells = soc_change(plant, power_kw) / grid.cell_soc
             if abs(cells) < grid.cells:
@@ -156,15 +158,15 @@ def best_power_kw(grid: SocGrid, interval: Interval, soc: float, after: Floats) 
     """
     plant = grid.plant
     lowest_kw, highest_kw = power_range_kw(plant, interval)
-    corners_kw = _corners_kw(plant, interval)
+    corners = corners_kw(plant, interval)
     nearest = round((soc - plant.soc_min) / grid.cell_soc)
     first, last = max(nearest - grid.reach, 0), min(nearest + grid.reach, grid.cells)
     tie = 1e-9 * (abs(after[0] - after[-1]) + plant.capacity_kwh * abs(interval.buy))
 
     best_kw, best_cost = 0.0, math.inf
-    for i in range(-len(corners_kw), _EVEN_POWERS + last - first + 1):
+    for i in range(-len(corners), _EVEN_POWERS + last - first + 1):
         if i < 0:
-            power_kw = corners_kw[i + len(corners_kw)]
+            power_kw = corners[i + len(corners)]
         elif i < _EVEN_POWERS:
             # Curved losses put the best power between corners, and a cell can span many kW.
             power_kw = lowest_kw + (highest_kw - lowest_kw) * (i + 1) / (_EVEN_POWERS + 1)

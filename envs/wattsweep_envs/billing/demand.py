@@ -142,19 +142,6 @@ class DemandCharge(Period):
         charged_kw, piece = self._locate(billed_kw)
         return np.maximum(charged_kw, np.where(piece.per_kw == 0, piece.top_kw, 0.0))
 
-    @overload
-    def marginal_price_per_kw(self, billed_kw: float) -> float: ...
-    @overload
-    def marginal_price_per_kw(self, billed_kw: Floats) -> Floats: ...
-    def marginal_price_per_kw(self, billed_kw: float | Floats) -> float | Floats:
-        """The price of a kW beyond `free_until_kw`. A step's rise is spread over its width."""
-        top_kw, base, per_kw = self.pieces
-        charged_kw = np.maximum(billed_kw, self.minimum_kw)
-        if not self.steps:
-            return per_kw[np.searchsorted(top_kw[:-1], charged_kw, side="right")]
-        rises = np.append(np.diff(base) / np.diff(top_kw[:-1], prepend=0.0), 0.0)
-        return rises[np.searchsorted(top_kw[:-1] + EDGE_KW, charged_kw)]
-
     def free_import_kw(self, peaks_kw: float | Sequence[float]) -> float:
         """The mean import that every window left in the month can reach at no further cost.
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from wattsweep_envs.billing.demand import DemandCharge
-from wattsweep_envs.billing.peaks import NEVER, DemandTables, PeakMeter
+from wattsweep_envs.billing.peaks import NEVER, DemandTables, MonthWindows
 from wattsweep_envs.billing.periods import BilledMonths, Groups, LocalClock
 from wattsweep_envs.billing.tariff import NETTING_MINUTES, Tariff
 from wattsweep_envs.support.arrays import Floats, Ints
@@ -148,10 +148,6 @@ class Ledger:
             self.clock.month, self.clock.day, window, weight, highest_days, minimum_kw, *pieces
         )
 
-    def peak_meter(self, runs: int) -> PeakMeter:
-        """The running peaks of that many runs, all still at zero."""
-        return PeakMeter(self.tables, runs)
-
     def settle(self, rows: Ints, block: Ints, import_kw: Floats, export_kw: Floats) -> Settlement:
         """The bill, but for the battery's wear."""
         tariff, hours = self.tariff, self.step_minutes / 60
@@ -261,7 +257,8 @@ class Ledger:
         )
         bought_kwh = groups.spread(np.maximum(net_kwh, 0.0))
         month_kwh = months.rows.sum(bought_kwh)
-        peak_kw = _billed_kw(self.highest_demand, 0, rows, months, import_kw)
+        is_per_kw = any(surcharge.limits[-1] for surcharge in self.surcharges)
+        peak_kw = _billed_kw(self.highest_demand, 0, rows, months, import_kw) if is_per_kw else 0.0
         added = np.zeros(len(month_kwh))
         for surcharge in self.surcharges:
             above_kwh = month_kwh - surcharge.limit_kwh(months, peak_kw)
@@ -275,19 +272,8 @@ def _billed_kw(
 ) -> Floats:
     """By month, the mean of the highest days' highest windows; NaN if no window counts."""
     billed_kw = np.full(len(months.month), np.nan)
-    counted = np.flatnonzero(tables.window[rows, charge] != NEVER)
-    if not len(counted):
-        return billed_kw
-    rows, month = rows[counted], months.rows.of[counted]
-    windows = Groups.of_runs(month, tables.window[rows, charge])
-    window_kw = windows.sum(import_kw[counted] * tables.weight[rows, charge])
-    days = Groups.of_runs(month[windows.first], tables.day[rows[windows.first]])
-    day_kw, month_of_day = (
-        np.maximum.reduceat(window_kw, days.first),
-        month[windows.first][days.first],
-    )
-    for each in np.unique(month_of_day):
-        billed_kw[each] = np.sort(day_kw[month_of_day == each])[
-            -tables.highest_days[charge] :
-        ].mean()
+    for month, places in enumerate(np.split(np.arange(len(rows)), months.rows.first[1:])):
+        if counted := MonthWindows.of(tables, charge, rows[places]):
+            window_kw = counted.windows.sum(import_kw[places[counted.places]] * counted.weight)
+            billed_kw[month] = counted.peaks_kw(window_kw).mean()
     return billed_kw

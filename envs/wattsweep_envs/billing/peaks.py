@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from wattsweep_envs.billing.demand import EDGE_KW
+from wattsweep_envs.billing.periods import Groups
 from wattsweep_envs.support.arrays import Floats, Ints
-from wattsweep_envs.support.jit import compiled, inlined, kernel
+from wattsweep_envs.support.jit import inlined
 
 NEVER = -1
 """The window of a row that a charge does not apply to, and the month of a run yet to start."""
@@ -34,6 +35,33 @@ class DemandTables(NamedTuple):
     """By charge and piece, as are `base` and `per_kw`: see `demand.Pieces`."""
     base: Floats
     per_kw: Floats
+
+
+class MonthWindows(NamedTuple):
+    """The windows of one month that count towards one demand charge."""
+
+    places: Ints
+    """Of their rows, among the month's."""
+    weight: Floats
+    windows: Groups
+    days: Groups
+    """The day of each window."""
+    highest_days: int
+
+    @classmethod
+    def of(cls, tables: DemandTables, charge: int, rows: Ints) -> "MonthWindows | None":
+        """None if the charge does not apply to any of the month's `rows`."""
+        places = np.flatnonzero(tables.window[rows, charge] != NEVER)
+        if not len(rows := rows[places]):
+            return None
+        windows = Groups.of_runs(tables.window[rows, charge])
+        days = Groups.of_runs(tables.day[rows[windows.first]])
+        highest_days = min(tables.highest_days[charge], len(days.first))
+        return cls(places, tables.weight[rows, charge], windows, days, highest_days)
+
+    def peaks_kw(self, window_kw: Floats) -> Floats:
+        """The peaks of the highest days, in rising order. Their mean is the billed kW."""
+        return np.sort(np.maximum.reduceat(window_kw, self.days.first))[-self.highest_days :]
 
 
 class Peaks(NamedTuple):
@@ -152,58 +180,3 @@ def record_import(
             peaks.today_kw[run, charge] = peaks.window_kw[run, charge]
             added += charge_cost(tables, charge, billed_kw(tables, peaks, run, row, charge))
     return added
-
-
-class PeakMeter:
-    """The running peaks of several runs that are simulated in step.
-
-    Each method takes a timeline row for each run. `runs` says which runs those are, if they are
-    not the first ones.
-    """
-
-    def __init__(self, tables: DemandTables, runs: int) -> None:
-        self.tables = tables
-        self.peaks = new_peaks(tables, runs)
-
-    def billed_kw(self, rows: Ints, runs: Ints | None = None) -> Floats:
-        """By run and charge, the billed kW so far in the month of the run's row."""
-        return self._read(rows, runs)[0]
-
-    def free_import_kw(self, rows: Ints, runs: Ints | None = None) -> Floats:
-        """By run and charge, the import that the rest of the month can reach at no cost."""
-        return self._read(rows, runs)[1]
-
-    def record(self, rows: Ints, import_kw: Floats, runs: Ints | None = None) -> Floats:
-        """Count each run's import, and return what that adds to its demand charges."""
-        added = np.zeros(len(rows))
-        if len(self.tables.highest_days):
-            _record(self.tables, self.peaks, _or_first(runs, rows), rows, import_kw, added)
-        return added
-
-    def _read(self, rows: Ints, runs: Ints | None) -> tuple[Floats, Floats]:
-        if not len(self.tables.highest_days):
-            return np.zeros((len(rows), 0)), np.zeros((len(rows), 0))
-        return _read(self.tables, self.peaks, _or_first(runs, rows), rows)
-
-
-def _or_first(runs: Ints | None, rows: Ints) -> Ints:
-    return np.arange(len(rows)) if runs is None else runs
-
-
-@kernel
-def _record(
-    tables: DemandTables, peaks: Peaks, runs: Ints, rows: Ints, import_kw: Floats, added: Floats
-) -> None:
-    for i in range(len(rows)):
-        added[i] = record_import(tables, peaks, runs[i], rows[i], import_kw[i])
-
-
-@compiled
-def _read(tables: DemandTables, peaks: Peaks, runs: Ints, rows: Ints) -> tuple[Floats, Floats]:
-    shape = (len(rows), len(tables.highest_days))
-    billed, free = np.empty(shape), np.empty(shape)
-    for i in range(len(rows)):
-        for charge in range(shape[1]):
-            billed[i, charge] = billed_kw(tables, peaks, runs[i], rows[i], charge)
-            free[i, charge] = free_import_kw(tables, peaks, runs[i], rows[i], charge)
-    return billed, free

@@ -5,7 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from wattsweep_envs.billing.peaks import DemandTables, Peaks, free_import_kw, record_import
+from wattsweep_envs.billing.peaks import (
+    DemandTables,
+    Peaks,
+    free_import_kw,
+    new_peaks,
+    record_import,
+)
 from wattsweep_envs.plant.commands import Command, as_sent, held_power
 from wattsweep_envs.plant.inverter import carry_out, inverter_request_kw
 from wattsweep_envs.plant.physics import Flow, Plant, interval_at
@@ -48,7 +54,8 @@ def operate(
     flows, soc = np.empty((len(rows), _CAP_COLUMN + 1)), np.full(len(runs), plant.soc_initial)
     going, ends = np.arange(len(runs)), set(counts.tolist())
     peaks_kw = _before_any_peak_kw(scenario.timeline, len(runs))
-    meter = scenario.timeline.ledger.peak_meter(len(runs)) if peaks_kw.size else None
+    tables = scenario.timeline.ledger.tables
+    peaks = new_peaks(tables, len(runs))
     import_kw = flows[:, Flow._fields.index("import_kw")]
     for turn in range(counts.max()):
         if turn in ends:
@@ -70,8 +77,8 @@ def operate(
             flows,
         )
         soc[going] = now_soc
-        if meter:
-            _meter_each(meter.tables, meter.peaks, going, rows, edges, now, import_kw, peaks_kw)
+        if peaks_kw.size:
+            _meter_each(tables, peaks, going, rows, edges, now, import_kw, peaks_kw)
     dispatch = Dispatch(rows, run, *flows.T[:_CAP_COLUMN])
     return settled(replace(dispatch, import_cap_kw=flows[:, _CAP_COLUMN]), scenario.timeline, plant)
 

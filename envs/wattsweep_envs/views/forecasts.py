@@ -82,10 +82,12 @@ def expected_kwh(timeline: Timeline, power_kw: Floats) -> Floats:
 
 def price_outlook(timeline: Timeline, hours: float = OUTLOOK_HOURS) -> PriceOutlook:
     """The buying prices from each row to `hours` after it, as far as they are published."""
-    stops = np.arange(len(timeline)) + timeline.rows_in(hours) + 1
-    summary = np.full((len(PriceOutlook._fields), len(timeline)), np.nan)
-    _summarise(timeline.buy, np.minimum(stops, timeline.published_until), summary)
-    return PriceOutlook(*summary)
+    if (price_outlook, hours) not in timeline.memo:
+        stops = np.arange(len(timeline)) + timeline.rows_in(hours) + 1
+        summary = np.full((len(PriceOutlook._fields), len(timeline)), np.nan)
+        _summarise(timeline.buy, np.minimum(stops, timeline.published_until), summary)
+        timeline.memo[price_outlook, hours] = summary
+    return PriceOutlook(*timeline.memo[price_outlook, hours])
 
 
 def dearer_need_kwh(timeline: Timeline, round_trip: float) -> Floats:

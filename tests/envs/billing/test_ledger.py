@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from wattsweep_envs.billing import peaks
 from wattsweep_envs.billing.ledger import Ledger
 from wattsweep_envs.billing.tariff import Tariff
 
@@ -203,17 +204,16 @@ def test_a_window_that_does_not_fit_the_data():
 
 
 @pytest.mark.parametrize(
-    ("charge", "billed_kw", "free_kw", "marginal"),
+    ("charge", "billed_kw", "free_kw"),
     [
-        ({"price_per_kw": 2, "minimum_kw": 2.5}, [1, 3], [2.5, 3], [2, 2]),
-        ({"tiers": TIERS}, [1, 4], [1, 4], [10, 6]),
-        ({"steps": STEPS}, [1, 5, 6], [5, 5, np.inf], [2, 2, 0]),
+        ({"price_per_kw": 2, "minimum_kw": 2.5}, [1, 3], [2.5, 3]),
+        ({"tiers": TIERS}, [1, 4], [1, 4]),
+        ({"steps": STEPS}, [1, 5, 6], [5, 5, np.inf]),
     ],
 )
-def test_what_more_demand_would_cost(charge, billed_kw, free_kw, marginal):
+def test_the_demand_that_costs_no_more(charge, billed_kw, free_kw):
     (charge,) = Tariff(buy=0, demand=charge).demand
     assert charge.free_until_kw(np.array(billed_kw)).tolist() == free_kw
-    assert charge.marginal_price_per_kw(np.array(billed_kw)).tolist() == marginal
 
 
 def test_the_running_meter_ends_each_month_at_the_settled_peaks():
@@ -226,12 +226,13 @@ def test_the_running_meter_ends_each_month_at_the_settled_peaks():
     ]
     ledger, rows = ledger_for(kw, demand=demand), np.arange(len(kw))
     settled = ledger.monthly_peaks(rows, 0 * rows, kw.to_numpy())
-    running, added = ledger.peak_meter(1), 0.0
+    running, added = (ledger.tables, peaks.new_peaks(ledger.tables, 1), 0), 0.0
     for month, month_rows in enumerate(np.split(rows, [30 * 48])):
-        assert not running.billed_kw(month_rows[:1]).any()
-        for row in month_rows[:, None]:
-            added += running.record(row, kw.to_numpy()[row])[0]
-        assert running.billed_kw(row)[0] == pytest.approx(np.nan_to_num(settled.billed_kw[month]))
+        assert not any(peaks.billed_kw(*running, month_rows[0], charge) for charge in range(3))
+        for row in month_rows:
+            added += peaks.record_import(*running, row, kw.iloc[row])
+        so_far_kw = [peaks.billed_kw(*running, row, charge) for charge in range(3)]
+        assert so_far_kw == pytest.approx(np.nan_to_num(settled.billed_kw[month]))
     assert added == pytest.approx(settled.cost.sum() - 2 * (14 + 6))
 
 
@@ -239,10 +240,12 @@ def test_the_import_that_is_free_under_a_mean_of_days():
     kw = meter(minutes=60)
     demand = [{"steps": STEPS, "highest_days": 3}, {"price_per_kw": 1, "highest_days": 3}]
     ledger = ledger_for(kw, demand=demand)
-    running = ledger.peak_meter(1)
+    running = (ledger.tables, peaks.new_peaks(ledger.tables, 1), 0)
     for day, peak_kw in enumerate([3.0, 2.0, 6.0]):
-        running.record(np.array([24 * day]), np.array([peak_kw]))
+        peaks.record_import(*running, 24 * day, peak_kw)
     # The step allows 15 kW over three days: 6 kW, and two more days at 4.5 kW.
-    assert running.free_import_kw(np.array([72]))[0] == pytest.approx([4.5, 2])
+    assert [peaks.free_import_kw(*running, 72, charge) for charge in (0, 1)] == pytest.approx(
+        [4.5, 2]
+    )
     for known, free_kw in (([3, 2, 6], [4.5, 2]), (4, [5, 4]), ([], [5, 0])):
         assert [c.free_import_kw(known) for c in ledger.tariff.demand] == pytest.approx(free_kw)
