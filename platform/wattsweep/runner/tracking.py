@@ -57,6 +57,7 @@ class SweepLog:
         self.tracking = Tracking.at(folder.home)
         self.writer = RunWriter(self.tracking, self._experiment, folder.manifest.id)
         self._unfinished: dict[str, RunRecord] = {}
+        self._has_scores = False
         self._put(self._sweep_record())
         for contender in self._contenders.values():
             self._put(self._agent_record(contender.scenario, contender.scenario, contender.label))
@@ -90,6 +91,7 @@ class SweepLog:
 
     def agents(self, leaderboards: list[Leaderboard], finished: float) -> None:
         """The part of `results` that needs no report, and so can go while that is written."""
+        self._has_scores = True
         for board in leaderboards:
             for row in board.agents:
                 self._put(self._scored_record(board, row, finished))
@@ -98,7 +100,8 @@ class SweepLog:
                 self._put(replace(record, status="FAILED", tags={**record.tags, "error": reason}))
 
     def results(self, leaderboards: list[Leaderboard], finished: float) -> None:
-        self.agents(leaderboards, finished)
+        if not self._has_scores:
+            self.agents(leaderboards, finished)
         folder, first = self._folder, leaderboards[0]
         record, note = self._sweep_record(), markdown_text(first.verdict)
         outputs = {path.name: path for path in (folder.report_file, folder.leaderboard_file)}
