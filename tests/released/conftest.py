@@ -1,4 +1,4 @@
-"""What the released program runs on. This may follow the code; the tests and answers may not."""
+"""What the released programs run on. This may follow the code; the tests and answers may not."""
 
 import contextlib
 import io
@@ -6,14 +6,13 @@ import json
 import runpy
 import shlex
 import sys
-from pathlib import Path
 
 import pytest
 
+from registering import forget_plugins
 from sweeping import run_trials
 from wattsweep.runner import launch
 
-ANSWERS = Path(__file__).with_name("answers.json")
 TOLERANCE = 1e-4
 """Relative, or absolute near zero: room for float32 and for another CPU's order of sums."""
 
@@ -23,6 +22,12 @@ def sweeps_without_ray():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(launch, "_run_trials", lambda folder, *rest: run_trials(folder))
         yield
+
+
+@pytest.fixture(scope="module", autouse=True)
+def plugins_end_with_the_program():
+    yield
+    forget_plugins()
 
 
 @pytest.fixture(scope="session")
@@ -46,10 +51,10 @@ def command(home, monkeypatch):
     return run
 
 
-@pytest.fixture(scope="session")
-def as_released():
+@pytest.fixture(scope="module")
+def as_released(request):
     """Asserts that an answer holds all of the one that the release gave under that name."""
-    answers = json.loads(ANSWERS.read_text(encoding="utf-8"))
+    answers = json.loads(request.path.with_name("answers.json").read_text(encoding="utf-8"))
     return lambda name, answer: assert_holds(answers[name], answer, name)
 
 
