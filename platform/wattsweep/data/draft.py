@@ -65,15 +65,25 @@ def draft_scenario(paths: list[Path], timezone: str | None = None) -> Draft:
         _add_standard_load(assignment)
     order = dict.fromkeys((*SERIES_NAMES, *assignment.series))
     entries = {name: assignment.series[name] for name in order if name in assignment.series}
-    draft = Draft(sources.surveys, entries, settings, uses=assignment.uses, other_files=other_files)
+    return complete_draft(
+        Draft(sources.surveys, entries, settings, uses=assignment.uses, other_files=other_files)
+    )
 
-    series = _read(entries, str(zone))
+
+def complete_draft(draft: Draft) -> Draft:
+    """Read the draft's series, and add its totals, a split and any equipment that it lacks."""
+    entries, settings = draft.series, draft.settings
+    series = _read(entries, settings.keys["timezone"])
     mark_doubts(entries, series)
     draft.totals_kwh = {n: series.total_kwh(n) for n in series.frame if n in POWER_SERIES}
     draft.totals_kwh.pop("battery", None)  # both ways; the note on it gives each
-    draft.notes = _repair_notes(series)
-    _add_equipment(settings, series)
-    if battery := present_battery(series, validate(Tariff, settings.keys["tariff"], _SOURCE)):
+    draft.notes += _repair_notes(series)
+    if "battery" not in settings.keys:
+        _add_equipment(settings, series)
+    tariff = validate(Tariff, settings.keys["tariff"], _SOURCE)
+    if not set(tariff.price_series) <= set(series.frame):
+        return draft  # it cannot be billed until the user adds its prices
+    if battery := present_battery(series, tariff):
         draft.notes.append(f"{battery} `data check` gives the saving at your own tariff.")
     _add_split(draft, series)
     return draft
