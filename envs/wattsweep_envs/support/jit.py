@@ -6,7 +6,7 @@ either until a function is called, and within `interpreted()` not even then.
 
 import hashlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache, cached_property, update_wrapper
 from importlib import import_module
@@ -18,6 +18,8 @@ import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_PATIENCE_S = 300
+"""A process that has waited this long for another compiles the function itself."""
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _is_interpreted = ContextVar("is_interpreted", default=find_spec("numba") is None)
 
@@ -53,7 +55,7 @@ class Jitted:
 
     def __init__(self, function: Callable[..., Any], **options: Any) -> None:
         update_wrapper(self, function)
-        self.py_func, self._options = function, options
+        self.py_func, self._options, self._was_called = function, options, False
         self.sources = frozenset(_sources_reached(function))
         # Numba checks only the function's own file. Its cache is keyed on the qualified name,
         # so a digest there retires code that inlined an older physics or reward. The digest covers
@@ -82,8 +84,25 @@ class Jitted:
         return self._callee._numba_type_
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
-        function = self.py_func if _is_interpreted.get() else self.dispatcher
-        return function(*arguments, **keywords)
+        if _is_interpreted.get():
+            return self.py_func(*arguments, **keywords)
+        if not self._was_called:
+            self._was_called = True
+            self._compile_in_turn(arguments)
+        return self.dispatcher(*arguments, **keywords)
+
+    def _compile_in_turn(self, arguments: tuple[Any, ...]) -> None:
+        """Of the processes that need a function at once, one compiles it and the rest load it."""
+        import numba
+
+        folder = self.dispatcher.stats.cache_path
+        if folder and len(arguments) == self.py_func.__code__.co_argcount:
+            # A lock only saves time, and the call itself reports what Numba cannot type.
+            with suppress(ImportError, OSError, ValueError):
+                from filelock import FileLock
+
+                with FileLock(Path(folder, f"{self.py_func.__qualname__}.lock"), _PATIENCE_S):
+                    self.dispatcher.compile(tuple(map(numba.typeof, arguments)))
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):

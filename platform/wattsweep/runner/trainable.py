@@ -6,7 +6,6 @@ from typing import Any
 import ray
 from ray import tune
 
-from wattsweep.runner.training.compiling import take_turns_compiling
 from wattsweep.runner.training.messages import Order
 from wattsweep.runner.training.payload import Payload
 from wattsweep.runner.training.worker import TrialWorker
@@ -22,7 +21,6 @@ class TrialTrainable(tune.Trainable):
 
     def setup(self, config: dict[str, Any], payload: bytes = b"") -> None:
         collect_seldom()
-        take_turns_compiling()
         self._payload: Payload = pickle.loads(payload)
         self._order: Order | None = None
         self._worker: TrialWorker | None = None

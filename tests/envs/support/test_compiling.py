@@ -4,14 +4,13 @@ import sys
 WORKER = """
 import sys, time
 from pathlib import Path
-import numba
-from wattsweep.runner.training.compiling import take_turns_compiling
+from wattsweep_envs.support.jit import compiled
 
-@numba.njit(cache=True)
+@compiled
 def double(number):
     return 2 * number
 
-take_turns_compiling()
+double.dispatcher  # imports Numba
 Path(f"ready-{sys.argv[1]}").touch()
 while len(list(Path().glob("ready-*"))) < 2:
     time.sleep(0.001)
