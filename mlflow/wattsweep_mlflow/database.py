@@ -31,10 +31,8 @@ def create_sqlite(path: Path) -> None:
     """Migrate in memory: on disk it is slow, and a kill would leave half a schema for good."""
     if path.exists():
         return
-    try:
-        from mlflow.store.db.utils import _initialize_tables
-    except ImportError:  # the client then migrates the file itself
-        return
+    from mlflow.store.db.utils import _initialize_tables
+
     engine = sqlalchemy.create_engine("sqlite://", poolclass=sqlalchemy.StaticPool)
     _initialize_tables(engine)
     draft = path.with_name(f".{path.name}.partial")

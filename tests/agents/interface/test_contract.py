@@ -65,7 +65,8 @@ def test_its_search_space_holds_only_valid_parameters(name):
     assert all(agent.Params(**params.model_dump(mode="json")) == params for params in probes)
 
 
-@every_agent
+# RLlib's own algorithms resume with new episodes.
+@pytest.mark.parametrize("name", [name for name in BUDGETS if name != "rllib"])
 def test_training_in_rounds_with_a_restore_between_equals_an_unbroken_run(name, tmp_path):
     first, second = new(name), new(name)
     first.train(0.3)

@@ -12,8 +12,8 @@ import sys, tempfile
 from pathlib import Path
 
 from sites import make_scenario
-from wattsweep_agents.registry import find_agent
-from wattsweep_envs.errors import InputError
+from wattsweep_agents import find_agent
+from wattsweep_envs import InputError
 
 agents = [find_agent(name) for name in ("ppo", "sac", "ddpg", "rllib")]
 assert all(agent.Params() and agent.search_space for agent in agents)

@@ -46,10 +46,13 @@ class ScaledEnvs(VectorWrapper):
         self._scaling, self._discount = recipe.scaling, recipe.discount
         self._worth = recipe.scaling.worth * params.credit_storage
         self._observations = np.empty(0)
+        self.next_seed: int | None = None
+        """The seed of the next reset, for which RLlib gives none."""
 
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
+        seed, self.next_seed = self.next_seed if seed is None else seed, None
         self._observations, _ = self.env.reset(seed=seed, options=options)
         return self._scaled(), {}
 
@@ -63,13 +66,6 @@ class ScaledEnvs(VectorWrapper):
         has_moved = info["_soc"]  # the others have only begun a new episode
         rewards = shaped_rewards(step, self._worth, self._discount) * has_moved
         return self._scaled(), rewards * self._scaling.reward_gain, terminated, truncated, {}
-
-    def get_state(self) -> Any:
-        return self.env.get_state(), self._observations
-
-    def set_state(self, state: Any) -> None:
-        self.env.set_state(state[0])
-        self._observations = state[1]
 
     def _scaled(self) -> np.ndarray:
         return self._scaling.scaled(self._observations)

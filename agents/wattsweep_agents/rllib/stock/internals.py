@@ -1,159 +1,89 @@
-"""Every use that `rllib` makes of RLlib's private API. After an upgrade, look here first.
+"""RLlib's algorithms, subclassed so that they need neither a running Ray nor a second thread.
 
-None of it changes what an algorithm samples or learns.
+These are all the private names of RLlib that the agent `rllib` uses.
 """
 
-import threading
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
-from typing import Any, NoReturn
-from unittest.mock import Mock, patch
+from typing import Any
 
-import numpy as np
 import ray
-from ray.rllib.algorithms.impala import impala_learner
-from ray.rllib.core import DEFAULT_MODULE_ID
+from ray.rllib.algorithms.appo import APPO
+from ray.rllib.algorithms.appo.torch.appo_torch_learner import APPOTorchLearner
+from ray.rllib.core import COMPONENT_LEARNER, COMPONENT_RL_MODULE
+from ray.rllib.core.learner.learner import Learner
+from ray.rllib.core.learner.training_data import TrainingData
+from ray.rllib.env.env_runner_group import EnvRunnerGroup
+from ray.rllib.env.single_agent_env_runner import SingleAgentEnvRunner
+from ray.rllib.utils.actor_manager import FaultTolerantActorManager
 
-from wattsweep_agents.rllib.stock.randomness import RandomState
-from wattsweep_agents.rllib.training.internals import RUNNER_POSITION, hushed
-
-_LEARNER_TENSORS = ("curr_log_alpha", "curr_kl_coeffs_per_module")
-"""SAC's temperature, and the weight of PPO's and APPO's KL penalty."""
-_LEARNER_COUNTS = ("last_update_ts_by_mid", "_last_update_ts_by_mid")
-"""When DQN and APPO last moved their target networks."""
-_STEPS_SAMPLED = "num_env_steps_sampled_lifetime"
-"""DQN's exploration follows this count of a runner's, which `Algorithm.set_state` sets to 0."""
+from wattsweep_agents.rllib.training.internals import QuietAlgorithm
 
 
-@contextmanager
-def ray_not_started() -> Iterator[None]:
-    """Unless Ray runs, let RLlib's objects stand for their own references.
+def build(config: Any) -> Any:
+    """The config's own algorithm. It needs Ray only if it has remote env runners."""
+    stock, base = config.algo_class, QuietAlgorithm
+    if stock is APPO:
+        stock = InlineAppo
+        config.learners(learner_class=InlineAppoLearner)
+    if not config.num_env_runners:
+        base = LocalAlgorithm
+        config._is_online = False  # RLlib then builds no env runners of its own
+    return type(stock.__name__, (stock, base), {})(config)
 
-    Even without remote workers RLlib calls `ray.put`, which would start a Ray that calls out.
+
+class LocalAlgorithm(QuietAlgorithm):
+    """Samples in this process. RLlib's own would call `ray.put` for that, and so start Ray."""
+
+    def setup(self, config: Any) -> None:
+        runners = LocalRunnerGroup(self.config)
+        super().setup(config)
+        self.env_runner_group = runners
+        runners.sync_weights(from_worker_or_learner_group=self.learner_group)
+
+
+class LocalRunnerGroup(EnvRunnerGroup):
+    def __init__(self, config: Any) -> None:
+        self._local_env_runner: Any = SingleAgentEnvRunner(config=config, worker_index=0)
+        self._worker_manager = FaultTolerantActorManager()
+        self._num_env_runners_dropped_lifetime = 0
+
+    def sync_weights(self, *args: Any, **kwargs: Any) -> None:
+        weights = kwargs["from_worker_or_learner_group"].get_state(
+            components=f"{COMPONENT_LEARNER}/{COMPONENT_RL_MODULE}", inference_only=True
+        )
+        self._local_env_runner.set_state(weights[COMPONENT_LEARNER])
+
+
+class InlineAppo(APPO):
+    def _sample_and_get_connector_states(self) -> Any:
+        """A local runner's episodes are passed on as they are, rather than by `ray.put`."""
+        if self.config.num_env_runners:
+            return super()._sample_and_get_connector_states()
+        return [self.env_runner.sample()], [], [self.env_runner.get_metrics()], set()
+
+
+class InlineAppoLearner(APPOTorchLearner):
+    """Learns from each batch as it arrives.
+
+    RLlib's thread would move the weights between scoring a policy and exporting it, and would
+    leave `train()` waiting for ever if it failed. A trial's Learner has one core either way.
     """
 
-    def refuse(*args: Any, **kwargs: Any) -> NoReturn:
-        raise RuntimeError("these settings need a running Ray. Train in a sweep, or connect first.")
+    config: Any
 
-    with ExitStack() as stack:
-        if not ray.is_initialized():
-            stack.enter_context(patch.multiple(ray, put=lambda x: x, get=lambda x: x, init=refuse))
-            # Ray would learn this node's address by connecting a socket to a public one.
-            stack.enter_context(patch("ray.util.get_node_ip_address", lambda: "127.0.0.1"))
-        yield
+    def build(self) -> None:
+        super().build()
+        self.shutdown()  # stops the thread
 
-
-class LearnerThreadGate:
-    """APPO learns in a thread that goes on after `train()`. It may do so only while this is open.
-
-    Otherwise the weights would move between scoring a policy and exporting it.
-    """
-
-    def __init__(self) -> None:
-        self._busy = threading.Lock()
-        """The thread holds it except while it waits for a batch, and a closed gate holds it too."""
-        self._busy.acquire()
-
-    @contextmanager
-    def opened(self) -> Iterator[None]:
-        self._busy.release()
-        try:
-            yield
-        finally:
-            self._busy.acquire()
-
-    def thread_class(self) -> type:
-        busy = self._busy
-
-        class GatedThread(impala_learner._LearnerThread):
-            def run(self) -> None:
-                queue: Any = self._in_queue
-                next_batch = queue.get
-
-                def wait_for_batch() -> Any:
-                    busy.release()
-                    try:
-                        return next_batch()
-                    finally:
-                        busy.acquire()
-
-                queue.get = wait_for_batch
-                with busy:
-                    try:
-                        super().run()
-                    except Exception as error:
-                        self._hand_over(error)
-
-            def _hand_over(self, error: Exception) -> None:
-                """`train()` would wait for ever for the results of a thread that has failed."""
-                results: Any = self.learner._agg_event
-                results.wait = results.clear = Mock(side_effect=error)
-                results.set()
-
-        return GatedThread
-
-
-def build(config: Any, gate: LearnerThreadGate) -> Any:
-    """RLlib's own class, built without printing and without a folder in ~/ray_results."""
-    with (
-        hushed(),
-        patch.object(config.algo_class, "_setup_logdir"),
-        patch.object(impala_learner, "_LearnerThread", gate.thread_class()),
-    ):
-        return config.build_algo()
-
-
-def learner(algorithm: Any) -> Any:
-    return algorithm.learner_group._learner
-
-
-def seed_runner(runner: Any, seed: int) -> None:
-    """RLlib's `seed` adds the runner's index, so adjacent seeds would share streams."""
-    entropy = [seed, 1 + runner.worker_index]
-    runner._seed = int(np.random.default_rng(entropy).integers(2**31))
-    RandomState.seeded(entropy).install()
-
-
-def seed_replay(algorithm: Any, seed: int) -> None:
-    if algorithm.local_replay_buffer is not None:
-        algorithm.local_replay_buffer.rng = np.random.default_rng(seed)
-
-
-def accept_older_weights(holder: Any) -> None:
-    """A Learner or runner silently keeps its weights if it counts them newer than those sent."""
-    holder._weights_seq_no = 0
-
-
-def get_position(runner: Any) -> tuple[int, Any]:
-    """A runner's index, and where its environments, episodes and random draws stand."""
-    episodes = {name: getattr(runner, name) for name in (*RUNNER_POSITION, _STEPS_SAMPLED)}
-    return runner.worker_index, (runner.env.env.get_state(), episodes, RandomState.of_process())
-
-
-def set_position(runner: Any, positions: Mapping[int, Any]) -> None:
-    envs, episodes, random = positions[runner.worker_index]
-    runner.env.env.set_state(envs)
-    vars(runner).update(episodes)
-    random.install()
-
-
-def get_left_out(algorithm: Any) -> dict[str, Any]:
-    """What `Algorithm.get_state` omits."""
-    own = vars(learner(algorithm))
-    state = {name: own[name][DEFAULT_MODULE_ID].item() for name in own.keys() & _LEARNER_TENSORS}
-    state |= {name: dict(own[name]) for name in own.keys() & _LEARNER_COUNTS}
-    if schedules := own.get("entropy_coeff_schedulers_per_module"):
-        state["entropy_coeff"] = schedules[DEFAULT_MODULE_ID]._curr_value
-    return state | {"replay": algorithm.local_replay_buffer}
-
-
-def set_left_out(algorithm: Any, state: Mapping[str, Any]) -> None:
-    own = vars(learner(algorithm))
-    for name in state.keys() & _LEARNER_TENSORS:
-        own[name][DEFAULT_MODULE_ID].data.fill_(state[name])
-    for name in state.keys() & _LEARNER_COUNTS:
-        own[name].update(state[name])
-    if "entropy_coeff" in state:
-        schedule = own["entropy_coeff_schedulers_per_module"][DEFAULT_MODULE_ID]
-        schedule._curr_value = state["entropy_coeff"]
-    algorithm.local_replay_buffer = state["replay"]
+    def update(self, training_data: Any, *, return_state: bool = False, **kwargs: Any) -> Any:
+        parts = training_data.episodes_refs
+        parts = ray.get(parts) if self.config.num_env_runners else parts
+        episodes = [episode for part in parts for episode in part]
+        batch = self._make_batch_if_necessary(TrainingData(episodes=episodes))
+        is_replayed = self.config.use_circular_buffer
+        for _ in range(self.config.circular_buffer_iterations_per_batch if is_replayed else 1):
+            Learner.update(self, batch=batch, _no_metrics_reduce=True, **kwargs)
+        results = self.metrics.reduce()
+        if return_state:
+            weights = self.get_state(components=COMPONENT_RL_MODULE, inference_only=True)
+            results["_rl_module_state_after_update"] = weights
+        return results

@@ -43,7 +43,7 @@ class StockParams(NetworkParams):
         if self.config:  # only RLlib can judge these, and importing it takes seconds
             from wattsweep_agents.rllib.stock.settings import algorithm_config
 
-            algorithm_config(self)
+            algorithm_config(self.algorithm, self.steps, self.config)
         return self
 
     @property

@@ -1,8 +1,8 @@
-"""One of RLlib's Algorithms, trained in whole iterations and resumed exactly."""
+"""One of RLlib's Algorithms, trained in whole iterations."""
 
 import math
 import pickle
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -17,13 +17,14 @@ from ray.rllib.utils.metrics import (
     NUM_ENV_STEPS_SAMPLED_LIFETIME,
 )
 
-from wattsweep_agents.rllib.stock import internals
 from wattsweep_agents.rllib.stock.env import EnvRecipe, ScaledEnvs
+from wattsweep_agents.rllib.stock.internals import build
 from wattsweep_agents.rllib.stock.params import StockParams
 from wattsweep_agents.rllib.stock.randomness import RandomState
 from wattsweep_agents.rllib.stock.settings import algorithm_config
 from wattsweep_agents.rllib.training.devices import has_gpu, one_thread
 from wattsweep_agents.rllib.training.scaling import Scaling
+from wattsweep_envs.environments.env import action_space, observation_space
 from wattsweep_envs.scenarios.scenario import Scenario
 from wattsweep_envs.support.errors import InputError
 from wattsweep_envs.views.plugins import PackedPlugins
@@ -35,29 +36,26 @@ _LOGGED = (
 """Those of the Learner's metrics that tell how learning goes. Each algorithm has some."""
 _WEIGHT_LIMIT = 1e6
 """Far beyond any sound weight. RLlib zeroes gradients that overflow, so few ever turn NaN."""
+_COEFFICIENTS = ("curr_log_alpha", "curr_kl_coeffs_per_module")
+"""SAC's temperature and the weight of the KL penalty, which RLlib's state leaves out."""
 
 
 class StockRun:
     def __init__(
         self, scenario: Scenario, params: StockParams, scaling: Scaling, seed: int
     ) -> None:
-        config = _config_on(scenario, params, scaling)
+        self._config, self._seed = _config_on(scenario, params, scaling), seed
         self.steps = 0
         self.diagnostics: dict[str, float] = {}
-        self._random = RandomState.seeded([seed])
-        self._thread = internals.LearnerThreadGate()
-        with self._training():
-            self.algorithm = internals.build(config, self._thread)
-            self._on_each_runner(lambda runner: internals.seed_runner(runner, seed))
-            internals.seed_replay(self.algorithm, seed)
+        self._start()
 
     @property
     def module(self) -> Any:
         """The Learner's, which is never behind that of a runner."""
-        return internals.learner(self.algorithm).module[DEFAULT_MODULE_ID]
+        return self._learner.module[DEFAULT_MODULE_ID]
 
     def train(self, until_steps: int) -> None:
-        with self._training():
+        with self._isolated():
             while self.steps < until_steps:
                 try:
                     result = self.algorithm.train()
@@ -68,49 +66,61 @@ class StockRun:
                 self._record(result)
 
     def checkpoint(self) -> bytes:
-        """RLlib's state, and what it leaves out. Its own files would each hold the scenario."""
-        with self._paused():
-            state = {
-                "algorithm": self.algorithm.get_state(),
-                "left_out": internals.get_left_out(self.algorithm),
-                "runners": dict(self._on_each_runner(internals.get_position)),
-                "learner_random": RandomState.of_process(),
-                "own": (self.steps, self.diagnostics),
-            }
-            return bytes(cloudpickle.dumps(state))
+        """RLlib's state, and what else has been learnt. Its own files would hold the scenario."""
+        learnt = {name: tensor.item() for name, tensor in self._coefficients().items()}
+        state = {
+            "algorithm": self.algorithm.get_state(),
+            "left_out": learnt | {"replay": self.algorithm.local_replay_buffer},
+            "own": (self.steps, self.diagnostics),
+        }
+        return bytes(cloudpickle.dumps(state))
 
     def restore(self, checkpoint: bytes) -> None:
+        """As in RLlib, the environments start new episodes."""
         state = pickle.loads(checkpoint)
-        positions = state["runners"]
-        with self._paused():
-            internals.accept_older_weights(internals.learner(self.algorithm))
-            self.algorithm.env_runner_group.foreach_env_runner(internals.accept_older_weights)
-            self.algorithm.set_state(state["algorithm"])
-            internals.set_left_out(self.algorithm, state["left_out"])
-            self._on_each_runner(lambda runner: internals.set_position(runner, positions))
-            state["learner_random"].install()
         self.steps, self.diagnostics = state["own"]
+        self.close()  # an Algorithm silently keeps weights that it counts as newer
+        self._start()
+        sampled = {NUM_ENV_STEPS_SAMPLED_LIFETIME: self.steps}  # DQN explores by this count
+        with self._isolated():
+            self.algorithm.set_state(state["algorithm"])
+            self.algorithm.env_runner_group.foreach_env_runner(lambda it: it.set_state(sampled))
+        self.algorithm.local_replay_buffer = state["left_out"]["replay"]
+        for name, tensor in self._coefficients().items():
+            tensor.data.fill_(state["left_out"].get(name, tensor.item()))
 
     def close(self) -> None:
-        with self._training():
-            self.algorithm.stop()
+        self.algorithm.stop()
+
+    def _start(self) -> None:
+        """A restored run gets new random streams, so that it does not repeat its first episodes."""
+        seed, restart = self._seed, [self.steps] if self.steps else []
+
+        def seed_runner(runner: Any) -> None:
+            # RLlib's `seed` adds the runner's index, so adjacent seeds would share streams.
+            entropy = [seed, 1 + runner.worker_index, *restart]
+            runner.env.env.next_seed = int(np.random.default_rng(entropy).integers(2**31))
+            RandomState.seeded(entropy).install()
+
+        self._random = RandomState.seeded([seed])
+        with self._isolated():
+            self.algorithm = build(self._config)
+            self.algorithm.env_runner_group.foreach_env_runner(
+                seed_runner, local_env_runner=not self._config.num_env_runners
+            )
+        self._learner = next(iter(self.algorithm.learner_group.foreach_learner(lambda x: x))).get()
+        if self.algorithm.local_replay_buffer is not None:
+            self.algorithm.local_replay_buffer.rng = np.random.default_rng(seed)
+
+    def _coefficients(self) -> dict[str, Any]:
+        names = (name for name in _COEFFICIENTS if hasattr(self._learner, name))
+        return {name: getattr(self._learner, name)[DEFAULT_MODULE_ID] for name in names}
 
     @contextmanager
-    def _paused(self) -> Iterator[None]:
-        """For every call into RLlib, which then neither touches the process nor feels it."""
-        with one_thread(), internals.ray_not_started(), self._random.in_use():
+    def _isolated(self) -> Iterator[None]:
+        """RLlib then neither changes the process's random state nor depends on it."""
+        with one_thread(), self._random.in_use():
             yield
-
-    @contextmanager
-    def _training(self) -> Iterator[None]:
-        with self._paused(), self._thread.opened():
-            yield
-
-    def _on_each_runner(self, function: Callable[[Any], Any]) -> list[Any]:
-        """Beside remote runners, the local one has no environment."""
-        runners = self.algorithm.env_runner_group
-        is_local = not runners.num_remote_env_runners()
-        return list(runners.foreach_env_runner(function, local_env_runner=is_local))
 
     def _record(self, result: dict[str, Any]) -> None:
         sampling = result.get(ENV_RUNNER_RESULTS, {})
@@ -135,12 +145,15 @@ def _config_on(scenario: Scenario, params: StockParams, scaling: Scaling) -> Any
             f"config.num_env_runners = {params.env_runners} needs a running Ray, and none is "
             "started for you. Train in a sweep, connect to Ray first, or set it to 0."
         )
-    config = algorithm_config(params)
+    config = algorithm_config(params.algorithm, params.steps, params.config)
     if "gamma" not in params.config:
         config.training(gamma=params.discount(scenario.plant))
     plugins = PackedPlugins.of_this_process() if params.env_runners else None
     recipe = EnvRecipe(scenario, params, scaling, config.gamma, plugins)
     config.environment(ScaledEnvs, env_config={"recipe": recipe})
+    config.environment(
+        observation_space=observation_space(params), action_space=action_space(params)
+    )
     # The trial reserves the runners' CPUs, and its seeds take turns on them.
     config.env_runners(gym_env_vectorize_mode="vector_entry_point", num_cpus_per_env_runner=0)
     return config.learners(num_gpus_per_learner=int(has_gpu()))

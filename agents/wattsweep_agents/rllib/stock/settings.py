@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Collection, Mapping
 from dataclasses import fields
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
 from ray.rllib.algorithms.appo import APPOConfig
@@ -16,9 +16,6 @@ from wattsweep_agents.rllib.params import ROUNDS
 from wattsweep_agents.rllib.stock.export import ACTIVATIONS
 from wattsweep_agents.rllib.training.internals import hushed
 from wattsweep_envs.support.errors import suggest
-
-if TYPE_CHECKING:
-    from wattsweep_agents.rllib.stock.params import StockParams
 
 CONFIGS: dict[str, type[AlgorithmConfig]] = {
     "PPO": PPOConfig,
@@ -96,14 +93,14 @@ def starting_settings(algorithm: str, steps: int) -> dict[str, Any]:
     return replaying | {"lr": 2e-3, "epsilon": [[0, 1.0], [max(steps // 3, 1), 0.05]]}
 
 
-def algorithm_config(params: "StockParams") -> Any:
+def algorithm_config(algorithm: str, steps: int, written: Mapping[str, Any]) -> Any:
     """The config without its environment, or a `ValueError` that names the setting at fault."""
-    config: Any = CONFIGS[params.algorithm]()
-    given = {_ALIASES.get(key, key): value for key, value in params.config.items()}
-    _check_keys(given, [*_training_keys(config), *_SAMPLING_KEYS, _MODEL], "config", params)
+    config: Any = CONFIGS[algorithm]()
+    given = {_ALIASES.get(key, key): value for key, value in written.items()}
+    _check_keys(given, [*_training_keys(config), *_SAMPLING_KEYS, _MODEL], "config", algorithm)
     _check_numbers(given, config)
-    starting = starting_settings(params.algorithm, params.steps)
-    model = starting.pop(_MODEL) | _checked_model(given.pop(_MODEL, {}), params)
+    starting = starting_settings(algorithm, steps)
+    model = starting.pop(_MODEL) | _checked_model(given.pop(_MODEL, {}), algorithm)
     settings: dict[str, Any] = starting | given
     try:
         if _REPLAY in starting:
@@ -112,11 +109,12 @@ def algorithm_config(params: "StockParams") -> Any:
             settings["minibatch_size"] = min(settings["minibatch_size"], settings[_BATCH])
         with hushed():
             config.env_runners(**{k: settings.pop(k) for k in _SAMPLING_KEYS if k in settings})
-            config.training(**settings).rl_module(model_config=model).learners(num_learners=0)
+            config.training(**settings).rl_module(model_config=model)
+            config.learners(num_learners=0, num_aggregator_actors_per_learner=0)
             config.validate()
     except (AssertionError, AttributeError, TypeError, ValueError) as error:
         reason = " ".join(str(error).partition("\nTo suppress")[0].split())
-        raise ValueError(f"RLlib's {params.algorithm} refuses config: {reason}") from None
+        raise ValueError(f"RLlib's {algorithm} refuses config: {reason}") from None
     # An iteration that is timed would make a run unrepeatable, and so would a replaced runner.
     config.reporting(min_time_s_per_iteration=0, min_sample_timesteps_per_iteration=0)
     return config.fault_tolerance(restart_failed_env_runners=False).debugging(log_sys_usage=False)
@@ -141,11 +139,11 @@ def _check_numbers(given: Mapping[str, Any], defaults: AlgorithmConfig) -> None:
             raise ValueError(f"config.{key} = {value!r} should be a number, true or false.")
 
 
-def _checked_model(model: Any, params: "StockParams") -> dict[str, Any]:
+def _checked_model(model: Any, algorithm: str) -> dict[str, Any]:
     where = f"config.{_MODEL}"
     if not isinstance(model, Mapping):
         raise ValueError(f"{where} should be a mapping, as in {{fcnet_hiddens: [64, 64]}}.")
-    _check_keys(model, _MODEL_KEYS, where, params)
+    _check_keys(model, _MODEL_KEYS, where, algorithm)
     for key, value in model.items():
         if key.endswith("_activation") and value not in ACTIVATIONS:
             choices = ", ".join(ACTIVATIONS)
@@ -157,11 +155,11 @@ def _checked_model(model: Any, params: "StockParams") -> dict[str, Any]:
 
 
 def _check_keys(
-    given: Mapping[str, Any], known: Collection[str], where: str, params: "StockParams"
+    given: Mapping[str, Any], known: Collection[str], where: str, algorithm: str
 ) -> None:
     for key in given:
         if key in _REFUSED:
             raise ValueError(f"{where}.{key} cannot be set. {_REFUSED[key]}")
         if key not in known:
             hint = f"Write it under {_MODEL}." if key in _MODEL_KEYS else suggest(key, list(known))
-            raise ValueError(f"{where}.{key} is not a setting of {params.algorithm} here. {hint}")
+            raise ValueError(f"{where}.{key} is not a setting of {algorithm} here. {hint}")

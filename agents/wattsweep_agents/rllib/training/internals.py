@@ -1,40 +1,46 @@
-"""Our algorithms' uses of RLlib's and torch's private API. After an upgrade, look here first."""
+"""Our algorithms' uses of RLlib's private names. After an upgrade, look here first."""
 
 import logging
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 import ray
 import torch
+from ray._private import ray_constants
 from ray.rllib.algorithms.algorithm import Algorithm
 from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
 from ray.rllib.env.single_agent_env_runner import SingleAgentEnvRunner
 
 from wattsweep_envs.environments.vector_env import BatteryVectorEnv
 
-RUNNER_POSITION = ("_ongoing_episodes", "_cached_to_module", "_shared_data", "_needs_initial_reset")
+_POSITION = ("_ongoing_episodes", "_cached_to_module", "_shared_data", "_needs_initial_reset")
 """The attributes in which an env runner keeps its place in its episodes."""
 
 
-class SelfContainedAlgorithm(Algorithm):
+class QuietAlgorithm(Algorithm):
     """An Algorithm that prints nothing, makes no folder and opens no socket as it is built."""
 
     def __init__(self, config: AlgorithmConfig, **kwargs: Any) -> None:
-        with hushed(), ExitStack() as stack:
-            if not ray.is_initialized():
-                # Ray would learn this node's address by connecting a socket to a public one.
-                stack.enter_context(patch("ray.util.get_node_ip_address", lambda: "127.0.0.1"))
-            super().__init__(config, **kwargs)
+        # With this setting on and no Ray running, Ray would look for this node's address by
+        # connecting a socket to a public one.
+        was_enabled = ray_constants.ENABLE_RAY_CLUSTER
+        ray_constants.ENABLE_RAY_CLUSTER = was_enabled and ray.is_initialized()
+        try:
+            with hushed():
+                super().__init__(config, **kwargs)
+        finally:
+            ray_constants.ENABLE_RAY_CLUSTER = was_enabled
 
     def _setup_logdir(self) -> None:
         """Outside Tune, each Algorithm would leave an empty folder in ~/ray_results."""
         if self._storage:
             super()._setup_logdir()  # type: ignore[no-untyped-call]
 
+
+class SelfContainedAlgorithm(QuietAlgorithm):
     def _create_local_replay_buffer_if_necessary(self, config: Any) -> None:
         """`ArrayReplay` takes its place."""
 
@@ -60,7 +66,7 @@ class ResumableEnvRunner(SingleAgentEnvRunner):
         position = {"random": self.module.random.bit_generator.state}
         if isinstance(self.env.unwrapped, BatteryVectorEnv):
             position["env"] = self.env.unwrapped.get_state()
-            position["runner"] = {name: getattr(self, name) for name in RUNNER_POSITION}
+            position["runner"] = {name: getattr(self, name) for name in _POSITION}
         return position
 
     def set_position(self, position: dict[str, Any]) -> None:
@@ -72,42 +78,18 @@ class ResumableEnvRunner(SingleAgentEnvRunner):
 
 
 def adam_step(optimiser: Any, max_norm: float | None) -> None:
-    """Clip, `step()` and `zero_grad()`, without the hooks and checks that take most of their time.
-
-    `optimiser` is a fused Adam with one group. If that has no gradients, nothing happens.
-    """
+    """Clip the gradients of the optimiser's one group, step and clear them, if it has any."""
     (group,) = optimiser.param_groups
-    parameters = group["params"]
-    gradients = [parameter.grad for parameter in parameters]
+    gradients = [parameter.grad for parameter in group["params"]]
     if gradients[0] is None:
         return
-    if not optimiser.state:
-        optimiser._init_group(group, [], [], [], [], [], [])
-    states = [optimiser.state[parameter] for parameter in parameters]
-    steps = [state["step"] for state in states]
-    excess = None
     if max_norm is not None:
-        norm = torch.stack(torch._foreach_norm(gradients)).norm()
-        excess = norm.div_(max_norm).clamp_(min=1.0)
-    torch._foreach_add_(steps, [torch.ones_like(steps[0])] * len(steps))  # no scalar to wrap
-    with torch.no_grad():
-        torch._fused_adam_(
-            parameters,
-            gradients,
-            [state["exp_avg"] for state in states],
-            [state["exp_avg_sq"] for state in states],
-            [],
-            steps,
-            lr=float(group["lr"]),
-            beta1=group["betas"][0],
-            beta2=group["betas"][1],
-            weight_decay=group["weight_decay"],
-            eps=group["eps"],
-            amsgrad=False,
-            maximize=False,
-            grad_scale=excess,
-        )
-    for parameter in parameters:
+        excess = torch.stack([gradient.norm() for gradient in gradients]).norm() / max_norm
+        if excess > 1:
+            for gradient in gradients:
+                gradient.div_(excess)
+    optimiser.step()
+    for parameter in group["params"]:  # `zero_grad` takes several times as long
         parameter.grad = None
 
 

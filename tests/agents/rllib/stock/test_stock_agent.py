@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 import ray
@@ -69,7 +71,7 @@ def test_the_exported_graph_takes_the_modules_greedy_action(
         config={**config, "model_config": model},
     )
     agent.train()
-    assert type(agent.run.algorithm) is algorithm
+    assert isinstance(agent.run.algorithm, algorithm)
     assert type(agent.run.module).__module__.startswith("ray.rllib.")
     torch.manual_seed(0)
     for weights in agent.run.module.parameters():  # so little training leaves one action the best
@@ -87,40 +89,37 @@ def test_the_exported_graph_takes_the_modules_greedy_action(
 @pytest.mark.parametrize(
     ("algorithm", "config"),
     [
-        ("PPO", {"entropy_coeff": [[0, 0.5], [120, 0.0]], "kl_target": 1e-6}),
+        ("PPO", {"kl_target": 1e-6}),
+        ("APPO", {"circular_buffer_iterations_per_batch": 4}),
         ("SAC", {"replay_buffer_config": {"capacity": 100}}),
-        ("DQN", {"target_network_update_freq": 50}),
+        ("DQN", {}),
     ],
 )
-def test_a_restored_run_ends_where_an_unbroken_one_does(build, algorithm, config, tmp_path):
-    unbroken, stopped, restored = (
-        build(algorithm=algorithm, steps=120, config=config) for _ in range(3)
-    )
-    unbroken.train()
-    torch.manual_seed(1)
-    stopped.train(0.6)
-    stopped.save(tmp_path)
-    restored.restore(tmp_path)
-    assert restored.policy().model == stopped.policy().model != unbroken.policy().model
-    restored.train()
-    assert (restored.steps, restored.policy().model) == (unbroken.steps, unbroken.policy().model)
+def test_a_checkpoint_holds_what_was_learnt_and_always_goes_on_alike(
+    build, algorithm, config, tmp_path
+):
+    def learnt(agent):
+        left_out = pickle.loads(agent.run.checkpoint())["left_out"]
+        replay = left_out.pop("replay")
+        return agent.policy().model, agent.steps, left_out, replay and replay.get_num_timesteps()
+
+    first, second = (build(algorithm=algorithm, steps=120, config=config) for _ in range(2))
+    first.train(0.6)
+    first.save(tmp_path)
+    saved = learnt(first)
+    first.train()
+    for agent in (first, second):
+        agent.restore(tmp_path)
+        assert learnt(agent) == saved
+        assert agent.run.algorithm.env_runner.num_env_steps_sampled_lifetime == agent.steps
+        torch.manual_seed(id(agent))
+        agent.train()
+        assert 120 <= agent.steps < 140
+    assert first.policy().model == second.policy().model != saved[0]
 
 
 def test_seeds_differ(build):
     assert build(seed=0).policy().model != build(seed=1).policy().model
-
-
-def test_appo_stands_still_between_rounds_and_goes_on_from_a_checkpoint(build, tmp_path):
-    config = {"circular_buffer_iterations_per_batch": 8}  # much is still queued after a round
-    stopped, restored = (build(algorithm="APPO", config=config) for _ in range(2))
-    stopped.train(0.2)
-    scored = stopped.policy().model
-    stopped.save(tmp_path)
-    restored.restore(tmp_path)
-    assert restored.policy().model == scored
-    restored.train(0.4)
-    assert 120 <= restored.steps < 180
-    assert stopped.policy().model == scored != restored.policy().model
 
 
 @pytest.mark.parametrize("algorithm", ["PPO", "APPO"])
@@ -144,7 +143,7 @@ def test_it_learns_to_buy_at_night(build):
 
 def test_config_is_laid_over_the_starting_settings():
     given = {"train_batch_size": 64, "lambda": 0.5, "model_config": {"fcnet_hiddens": [8]}}
-    config = algorithm_config(Stock.Params(algorithm="ppo", config=given))
+    config = algorithm_config("PPO", 300_000, given)
     assert (config.total_train_batch_size, config.minibatch_size, config.lambda_) == (64, 64, 0.5)
     assert config.model_config["fcnet_hiddens"] == [8]
     assert config.model_config["fcnet_activation"] == "relu"
