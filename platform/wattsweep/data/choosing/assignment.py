@@ -6,12 +6,12 @@ from datetime import UTC, tzinfo
 from wattsweep.data.choosing.entry import Entry, Keys
 from wattsweep.data.choosing.evidence import Reading, Together, Use, may_be_load
 from wattsweep.data.choosing.flows import MeteredFlow, read_flows
-from wattsweep.data.choosing.prices import RATE_SERIES, choose_rates
+from wattsweep.data.choosing.prices import choose_rates
 from wattsweep.data.choosing.readings import Weighed, close_rivals, rank_readings
 from wattsweep.data.choosing.shapes import DayShape, are_alike
 from wattsweep.data.choosing.sums import with_sums
 from wattsweep.data.choosing.tracks import SurveyReader, Track, find_tracks
-from wattsweep.data.columns.roles import Meaning
+from wattsweep.data.columns.roles import RATE_SERIES, Meaning
 from wattsweep.data.columns.survey import Channel, Survey
 from wattsweep_envs.series.common.findings import listed, quoted
 from wattsweep_envs.series.common.spec import BATTERY_SERIES
@@ -66,9 +66,10 @@ def choose_series(surveys: list[Survey], zone: tzinfo) -> ChosenSeries:
     )
     reader = SurveyReader(surveys, zone)
 
-    surplus = sorted(tracks, key=lambda track: not track.meaning.points)[_MAX_TRACKS:]
-    assignment.leave_out(dict.fromkeys(surplus, f"only {_MAX_TRACKS} columns are weighed"))
-    tracks = [track for track in tracks if track not in set(surplus)]
+    ranked = sorted(tracks, key=lambda track: not track.meaning.points)
+    surplus = dict.fromkeys(ranked[_MAX_TRACKS:], f"only {_MAX_TRACKS} columns are weighed")
+    assignment.leave_out(surplus)
+    tracks = [track for track in tracks if track not in surplus]
     energies = [track for track in tracks if track.meaning.role not in RATE_SERIES]
     rates, left_out = choose_rates([t for t in tracks if t not in energies], energies, reader)
     flows, unreadable = read_flows(energies, reader)

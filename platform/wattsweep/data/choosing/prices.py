@@ -16,8 +16,6 @@ from wattsweep_envs.series.common.findings import SeriesError, quoted
 from wattsweep_envs.series.common.units import parse_unit
 from wattsweep_envs.series.plausibility import USUAL_PRICES
 
-RATE_SERIES = ("spot", "co2")
-
 
 def choose_rates(
     tracks: list[Track], energies: list[Track], reader: SurveyReader

@@ -41,8 +41,10 @@ def settle_units(tracks: list[Track]) -> None:
         elif unit.quantity == "power" and _is_cumulative(track):
             why = f"The file says {unit.name}, but the values only rise, as a counter's do."
             track.entry.guess("unit", f"{unit.name}h", why)
-    for pool in pools.values():
-        _guess_units(pool, [track for track in tracks if track.channel.unit])
+    if pools:
+        stated_kw = {t: _mean_kw(t, unit) for t in tracks if (unit := t.channel.unit)}
+        for pool in pools.values():
+            _guess_units(pool, stated_kw)
 
 
 def _is_cumulative(track: Track) -> bool:
@@ -106,16 +108,17 @@ def _mean_kw(track: Track, unit: Unit) -> float:
     return unit.factor * float(sizes.sum()) / max(1, len(sizes)) * per_hour
 
 
-def _guess_units(pool: list[Track], stated: list[Track]) -> None:
-    pool = sorted(pool, key=lambda track: -_mean_kw(track, _UNITS[0]))
+def _guess_units(pool: list[Track], stated_kw: dict[Track, float]) -> None:
+    """`stated_kw` holds the mean of each track whose file states its unit."""
+    size = {track: _mean_kw(track, _UNITS[0]) for track in pool}
+    pool = sorted(pool, key=lambda track: -size[track])
     largest = pool[0]
     # A thousandth of the largest is no flow of the same site, but one in another unit.
-    least = _mean_kw(largest, _UNITS[0]) / 300
-    small = [track for track in pool if 0 < _mean_kw(track, _UNITS[0]) < least]
-    points = {unit: _points(largest, unit, stated) for unit in _UNITS}
+    small = [track for track in pool if 0 < size[track] < size[largest] / 300]
+    points = {unit: _points(largest, unit, stated_kw) for unit in _UNITS}
     best, *others = sorted(points, key=lambda unit: -points[unit])
     if small and best.factor < 1 and any(not _is_whole_numbers(track) for track in small):
-        _guess_units(small, stated)
+        _guess_units(small, stated_kw)
         pool = [track for track in pool if track not in small]
     rivals = [best, *(unit for unit in others[:2] if points[unit] > points[best] - 5)]
     for track in pool:
@@ -134,7 +137,7 @@ def _is_whole_numbers(track: Track) -> bool:
     return not (track.channel.values % 1).any()
 
 
-def _points(track: Track, unit: Unit, stated: list[Track]) -> float:
+def _points(track: Track, unit: Unit, stated_kw: dict[Track, float]) -> float:
     """The evidence for a unit, from names, the size that it gives, and the other columns."""
     if _is_cumulative(track) and unit.quantity == "power":
         return -math.inf
@@ -148,12 +151,11 @@ def _points(track: Track, unit: Unit, stated: list[Track]) -> float:
     points += 1.5 * ((unit.factor < 1) == _is_whole_numbers(track))
     if not (mean_kw := _mean_kw(track, unit)) > 0:
         return points
-    beside = [(other, _mean_kw(other, u)) for other in stated if (u := other.channel.unit)]
-    largest_kw = max((kw for _, kw in beside), default=0)
+    largest_kw = max(stated_kw.values(), default=0)
     decades = math.log10(mean_kw / (largest_kw or _HOME_KW))
     points -= 3 * abs(decades) if largest_kw else 1.3 * decades if decades > 0 else -3 * decades
     is_sensor = any(re.match(r"sensor\.", text) for text in texts)
-    same_file = {other.channel.unit for other, _ in beside if other.survey is track.survey}
+    same_file = {other.channel.unit for other in stated_kw if other.survey is track.survey}
     return points + 2 * (unit in same_file and not is_sensor)
 
 

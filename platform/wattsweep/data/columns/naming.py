@@ -6,7 +6,7 @@ from itertools import takewhile
 import numpy as np
 
 from wattsweep.data.columns import vocabulary as says
-from wattsweep.data.columns.roles import Meaning, meaning_of, other_quantity, words_of
+from wattsweep.data.columns.roles import RATE_SERIES, Meaning, meaning_of, other_quantity, words_of
 from wattsweep.data.columns.survey import Channel, Survey
 from wattsweep_envs.series.common.units import Unit, find_unit
 
@@ -16,7 +16,6 @@ _FILE_WEIGHT = 0.35
 """Files are named by portals and by people, and every download is an `export`."""
 _STEADY_SPREAD = 0.03
 """A voltage or a frequency stays within this share of its mean. No load does."""
-_NOT_FLOWS = ("spot", "co2")
 
 
 def titles_of(survey: Survey) -> list[str]:
@@ -81,7 +80,7 @@ def _meaning_around(survey: Survey, channel: Channel, channels: list[Channel]) -
 
 
 def _fits_unit(meaning: Meaning, channel: Channel) -> bool:
-    return channel.unit is None or meaning.role not in _NOT_FLOWS
+    return channel.unit is None or meaning.role not in RATE_SERIES
 
 
 def why_unusable(channel: Channel, *, is_alone: bool) -> str | None:

@@ -13,7 +13,11 @@ Points = dict[str, float]
 Route = tuple[str, str]
 """From which place energy flows to which: `grid`, `battery`, `pv` or `home`."""
 
+RATE_SERIES = ("spot", "co2")
+"""Those that are given for each kWh. The others are flows."""
+
 _PLACES = {"grid": says.GRID, "battery": says.BATTERY, "pv": says.SOLAR, "home": says.HOME}
+_ROUTE_ENDS = {**_PLACES, "home": re.compile(f"{says.HOME.pattern}|{says.LOAD.pattern}")}
 _ROUTE_POINTS: dict[Route, Points] = {
     ("grid", "home"): {"grid_import": 3.5},
     ("pv", "grid"): {"grid_export": 3.5},
@@ -85,8 +89,9 @@ def meaning_of(name: str) -> Meaning:
 
 def _route(words: str) -> Route | None:
     """Of names such as `PV to battery`, `Consumption from grid` and `Self-consumption`."""
-    places = {**_PLACES, "home": re.compile(f"{says.HOME.pattern}|{says.LOAD.pattern}")}
-    found = sorted((m.span(), place) for place, said in places.items() if (m := said.search(words)))
+    found = sorted(
+        (m.span(), end) for end, said in _ROUTE_ENDS.items() if (m := said.search(words))
+    )
     if len(found) >= 2:
         ((_, end), first), ((start, _), second) = found[-2:]
         if says.TO.search(words[end:start]):

@@ -84,11 +84,6 @@ class Survey:
         return f"{self.path.name}, {self.sheet}" if self.sheet else self.path.name
 
     @property
-    def subjects(self) -> list[str]:
-        """Texts that every row repeats, such as the name of a sensor."""
-        return _subjects(self.records)
-
-    @property
     def states_zone(self) -> bool:
         axis = self.records.axis
         return axis.zone is not None or not np.isnan(axis.stamps.offset_s).all()
@@ -108,6 +103,7 @@ def survey(path: Path, sheet: str | None = None) -> Survey:
 
 
 def _subjects(records: Records) -> list[str]:
+    """Texts that every row repeats, such as the name of a sensor."""
     constant = (c for c in records.data_columns if len(set(c.sample)) == 1)
     return [column.sample[0] for column in constant if not is_numeric(column)]
 
