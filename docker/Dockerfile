@@ -1,5 +1,5 @@
 # One image for the Ray head, the Ray workers and the MLflow server.
-# From the root of the repository:  docker build --file docker/Dockerfile --tag wattsweep:0.1.0 .
+# From the root of the repository:  docker build --file docker/Dockerfile --tag wattsweep:0.3.0 .
 FROM python:3.11.13-slim-bookworm
 
 ENV MLFLOW_DISABLE_TELEMETRY=true \

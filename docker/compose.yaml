@@ -2,7 +2,7 @@
 name: wattsweep
 
 x-wattsweep: &wattsweep
-  image: wattsweep:0.1.0
+  image: wattsweep:0.3.0
   pull_policy: never
   init: true
   restart: unless-stopped

@@ -50,7 +50,7 @@ spec:
               persistentVolumeClaim: {claimName: wattsweep-shared}
           containers:
             - name: ray-head
-              image: wattsweep:0.1.0
+              image: wattsweep:0.3.0
               # The operator's own `ray start` command, through the launcher that keeps Ray quiet.
               # The operator's command would also have raised the limit on open files.
               command: &launcher
@@ -87,7 +87,7 @@ spec:
             volumes: *volumes
             containers:
               - name: ray-worker
-                image: wattsweep:0.1.0
+                image: wattsweep:0.3.0
                 command: *launcher
                 securityContext: *no-privileges
                 volumeMounts: *mounts

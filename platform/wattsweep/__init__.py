@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from wattsweep.version import VERSION
 from wattsweep_mlflow.shadowing import prefer_installed_packages
 
 if TYPE_CHECKING:
@@ -12,8 +13,11 @@ if TYPE_CHECKING:
     from wattsweep.api.sweeping import resume, run
     from wattsweep.api.tariff_change import set_tariff
     from wattsweep.runner.halt import SweepStoppedError
+    from wattsweep.runner.ray_session import ray_session
     from wattsweep_agents import load_policy, register_agent
     from wattsweep_envs import InputError, load_scenario, register_feature, register_reward_term
+
+__version__ = VERSION
 
 __all__ = [
     "Comparison",
@@ -24,6 +28,7 @@ __all__ = [
     "export",
     "load_policy",
     "load_scenario",
+    "ray_session",
     "register_agent",
     "register_feature",
     "register_reward_term",
@@ -42,6 +47,7 @@ _MODULES = {
     "export": "wattsweep.api.exporting",
     "load_policy": "wattsweep_agents",
     "load_scenario": "wattsweep_envs",
+    "ray_session": "wattsweep.runner.ray_session",
     "register_agent": "wattsweep_agents",
     "register_feature": "wattsweep_envs",
     "register_reward_term": "wattsweep_envs",
@@ -59,7 +65,7 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return list(__all__)
+    return [*__all__, "__version__"]
 
 
 prefer_installed_packages()

@@ -1,11 +1,13 @@
 """What commands print with. Users' text stays text, and nothing is lost in a narrow pipe."""
 
 import json
+import os
 import sys
 import textwrap
 from collections.abc import Mapping
-from contextlib import AbstractContextManager, nullcontext
-from typing import Any, TextIO
+from contextlib import AbstractContextManager, nullcontext, suppress
+from pathlib import Path
+from typing import Any, TextIO, cast
 
 from rich import box
 from rich.console import Console
@@ -25,6 +27,29 @@ def make_console(stream: TextIO | None = None, *, quiet: bool = False) -> Consol
     return Console(
         file=stream, width=width, markup=False, emoji=False, highlight=False, quiet=quiet
     )
+
+
+def unfailing(stream: TextIO) -> TextIO:
+    """The stream, for remarks that may be lost once its terminal or its reader has gone."""
+    return cast(TextIO, _UnfailingStream(stream))
+
+
+class _UnfailingStream:
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        try:
+            self._stream.write(text)
+            self._stream.flush()
+        except OSError:
+            # Python flushes again as it exits, and would change the exit code if that failed.
+            with suppress(OSError), Path(os.devnull).open("wb") as nowhere:
+                os.dup2(nowhere.fileno(), self._stream.fileno())
+        return len(text)
 
 
 def working_on(task: str) -> AbstractContextManager[object]:

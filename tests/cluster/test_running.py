@@ -131,8 +131,8 @@ def test_checkpoints_in_s3_and_no_credential_anywhere(reference, stack, laptop, 
     driver.until(lambda: len(probe.held(MID_TRIAL)) == 2, "two trials to be half done")
     held = probe.held(MID_TRIAL)
     assert len(checkpoints_in(bucket)) >= len(held)
-    driver.popen.send_signal(signal.SIGTERM)
-    output = driver.ends_with(128 + signal.SIGTERM)
+    driver.popen.send_signal(signal.SIGHUP)
+    output = driver.ends_with(128 + signal.SIGHUP)
     assert "warning: MLflow at http://***@127.0.0.1" in output
 
     probe.open(MID_TRIAL)

@@ -46,6 +46,15 @@ def test_run_submits_to_a_dashboard_and_a_taken_name_is_numbered(reference, stac
     laptop.assert_nothing_lost(reference, SweepFolder.open(home, printed["name"]))
 
 
+def test_run_in_a_ray_job_uses_the_jobs_cluster(stack, laptop, probe):
+    laptop.write_sweep({"probe": {"params": {"gain": 0.5}}})
+    submit = ["ray", "job", "submit", "--address", stack.dashboard, "--working-dir", "."]
+    output = laptop.start(*submit, "--", "wattsweep", "run", "sweep.yaml")
+    assert "which RAY_ADDRESS names" in output.ends_with(0)
+    assert {entry["node"] for entry in probe.rounds()} <= {"worker-1", "worker-2"}
+    assert SweepFolder.open(stack.shared / "runs", laptop.name).report_file.exists()
+
+
 def test_what_is_refused_is_explained_on_the_laptop(stack, laptop):
     def submit(*options, address=stack.dashboard):
         return laptop.start("wattsweep", "submit", "sweep.yaml", "--address", address, *options)

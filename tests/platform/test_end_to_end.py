@@ -34,7 +34,9 @@ agents:
 """
 
 WATCHING_THE_ENVIRONMENT = """
-import os, sys, threading
+import os, resource, sys, threading
+
+resource.setrlimit(resource.RLIMIT_NOFILE, (1024, resource.getrlimit(resource.RLIMIT_NOFILE)[1]))
 
 def watch(event, arguments):
     if event in ("os.putenv", "os.unsetenv"):
@@ -71,6 +73,7 @@ def sweep(tmp_path_factory):
     """Runs behind a proxy that forwards nothing, and watches the sockets of all it starts."""
     folder, mark = tmp_path_factory.mktemp("a user's folder"), uuid.uuid4().hex
     seen = SimpleNamespace(folder=folder, requests=[], addresses=set(), started=set())
+    seen.ray_folder, seen.ray_logs, seen.file_limits = tmp_path_factory.mktemp("ray"), {}, set()
     write_scenario(folder, weeks=15)
     (folder / "tiny.yaml").write_text(SWEEP)
 
@@ -85,6 +88,7 @@ def sweep(tmp_path_factory):
         env |= dict.fromkeys(names, f"http://127.0.0.1:{proxy.server_address[1]}")
         env |= dict.fromkeys(("NO_PROXY", "no_proxy"), "127.0.0.1,localhost")
         env |= {"TEST_MARK": mark, "HOME": str(tmp_path_factory.mktemp("home"))}
+        env["RAY_TMPDIR"] = str(seen.ray_folder)
         command = [sys.executable, "-c", WATCHING_THE_ENVIRONMENT, "run", "tiny.yaml", "--cpus=2"]
         with (folder / "output.txt").open("w") as output:
             driver = psutil.Popen(command, cwd=folder, env=env, stdout=output, stderr=output)
@@ -93,8 +97,13 @@ def sweep(tmp_path_factory):
             with suppress(psutil.Error):
                 for process in [driver, *driver.children(recursive=True)]:
                     seen.started.add(process)
+                    if process.name() == "raylet" and hasattr(process, "rlimit"):
+                        seen.file_limits.add(process.rlimit(psutil.RLIMIT_NOFILE))
                     for link in process.net_connections():
                         seen.addresses |= {end.ip for end in (link.laddr, link.raddr) if end}
+            with suppress(OSError):
+                for log in seen.ray_folder.glob("*/session_latest/logs/dashboard.log"):
+                    seen.ray_logs[log.name] = log.read_text()
             time.sleep(0.3)
         if driver.poll() is None:
             driver.kill()
@@ -108,6 +117,8 @@ def sweep(tmp_path_factory):
 
 
 def test_it_contacts_nothing_outside_and_listens_on_loopback_only(sweep):
+    # Ray logs this just after the point at which it would have asked which cloud it is on.
+    assert "Usage reporting is disabled" in sweep.ray_logs["dashboard.log"]
     assert sweep.requests == []
     assert sweep.addresses
     assert sweep.addresses <= {"127.0.0.1", "::ffff:127.0.0.1", "::1"}
@@ -119,7 +130,14 @@ def test_the_environment_changes_only_while_no_thread_can_read_it(sweep):
     assert [c for c in changes if c.endswith("raced")] == []
 
 
-def test_it_leaves_no_process_behind(sweep):
+def test_rays_daemons_may_open_many_files(sweep):
+    assert all(soft == min(hard, 65_536) for soft, hard in sweep.file_limits)
+    assert sweep.file_limits or sys.platform != "linux"
+
+
+def test_it_leaves_no_process_or_file_behind(sweep):
+    assert sweep.ray_logs
+    assert not list(sweep.ray_folder.glob("ws-*"))
     assert len(sweep.started) > 3
     assert sweep.left == []
 

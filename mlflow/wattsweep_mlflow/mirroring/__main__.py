@@ -32,7 +32,8 @@ def follow_parent(orders: Orders, finishing: threading.Event) -> None:
 
 def main() -> None:
     # `ray job stop` and systemd signal every process, and the parent's last runs are yet to come.
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    for number in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
+        signal.signal(number, signal.SIG_IGN)
     orders, finishing = Orders(), threading.Event()
     threading.Thread(target=follow_parent, args=(orders, finishing), daemon=True).start()
     collect_seldom()

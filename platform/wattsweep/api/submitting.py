@@ -1,6 +1,5 @@
 """Sweeps whose driver runs on the cluster, as a Ray job: both ends of the handover."""
 
-import os
 import shlex
 import tempfile
 from dataclasses import dataclass
@@ -109,8 +108,6 @@ def receive(name: str, home: str | None, storage: str | None, *, is_sent: bool) 
         folder = SweepFolder.receive(results, name, Path.cwd(), storage)
     else:
         folder = SweepFolder.open(results, name)
-    # Ray deletes the folder in which a job starts once the trials end, before they are scored.
-    os.chdir(folder.path)
     print(f"{RESULTS_AT}{folder.path}", flush=True)
     return folder
 

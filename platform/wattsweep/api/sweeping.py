@@ -9,9 +9,10 @@ from pydantic_core import to_jsonable_python
 
 from wattsweep.api.comparing import Comparison
 from wattsweep.api.sweep_result import SweepResult
-from wattsweep.home import find_home, home_flag
+from wattsweep.home import home_flag
 from wattsweep.results.attribution import attribute, check_experiment
 from wattsweep.results.folder import SweepFolder
+from wattsweep.runner.environment import cluster_address, lasting_home
 from wattsweep.runner.halt import SweepStoppedError
 from wattsweep.runner.launch import Compute, carry_out
 from wattsweep.runner.progress import Progress
@@ -48,15 +49,16 @@ def run(
         name: A name for the results. If it is taken, they get a numbered one.
         settings: Values that override the sweep's keys, by dotted name, as `--set` does.
         home: The results folder, if not the usual one.
-        address: A Ray cluster to join, as HOST:PORT or auto.
+        address: A Ray cluster to join, as HOST:PORT or auto; or local. By default RAY_ADDRESS.
         storage: A shared path or S3 URI for the workers' checkpoints.
         cpus: How many of this machine's cores to use.
         experiment: The MLflow experiment, which sweeps may share. By default, the sweep's name.
         quiet: Whether to print nothing.
     """
     progress, compute = Progress(quiet=quiet), Compute(address, storage, cpus)
+    cluster_address(address)  # a wrong kind is refused before the sweep takes a name
     request = make_request(sweep, scenario, name, settings)
-    folder = prepare(request, find_home(home), compute, progress, experiment)
+    folder = prepare(request, lasting_home(home), compute, progress, experiment)
     return _finish(folder, compute, progress)
 
 
@@ -75,14 +77,14 @@ def resume(
     Args:
         name: The sweep's name.
         home: The results folder, if not the usual one.
-        address: A Ray cluster to join, as HOST:PORT or auto.
+        address: A Ray cluster to join, as HOST:PORT or auto; or local. By default RAY_ADDRESS.
         storage: A shared path or S3 URI for the workers' checkpoints.
         cpus: How many of this machine's cores to use.
         experiment: Another MLflow experiment than the one it had. The whole sweep is logged there.
         quiet: Whether to print nothing.
     """
     check_experiment(experiment)
-    folder = SweepFolder.open(find_home(home), name)
+    folder = SweepFolder.open(lasting_home(home), name)
     progress = Progress(quiet=quiet)
     if not folder.is_finished:
         _refuse_changed_input(folder, progress)

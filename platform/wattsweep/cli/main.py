@@ -28,9 +28,7 @@ app.add_typer(farm.app, name="farm")
 
 def _print_version(is_wanted: bool) -> None:
     if is_wanted:
-        from importlib.metadata import version
-
-        print(f"wattsweep {version('wattsweep')}")
+        print(f"wattsweep {wattsweep.__version__}")
         raise typer.Exit
 
 
@@ -50,7 +48,9 @@ def main() -> None:
         app(prog_name="wattsweep")
     except Exception as error:
         if isinstance(error, wattsweep.SweepStoppedError):
-            print(error, file=sys.stderr)
+            from wattsweep.terminal import unfailing
+
+            print(error, file=unfailing(sys.stderr))
             sys.exit(error.exit_code)
         if not isinstance(error, wattsweep.InputError | OSError | FloatingPointError):
             raise

@@ -24,7 +24,8 @@ Address = Annotated[
     str | None,
     typer.Option(
         metavar="RAY",
-        help="Join a Ray cluster (HOST:PORT, or auto), or submit to one (http://HOST:8265).",
+        help="Join a Ray cluster (HOST:PORT, or auto), submit to one (http://HOST:8265), or use "
+        "this machine (local). By default RAY_ADDRESS, or else local.",
     ),
 ]
 Cpus = Annotated[int | None, typer.Option(min=1, help="Use only this many cores of this machine.")]

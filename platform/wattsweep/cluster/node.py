@@ -4,6 +4,7 @@ import os
 import sysconfig
 import tempfile
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from wattsweep.home import DEFAULT_HOME, HOME_VARIABLE, find_home
@@ -18,6 +19,7 @@ from wattsweep_envs.support.errors import InputError
 
 STOP_WAIT_S = 60
 """How long a stopped job may take to close its MLflow runs. Ray allows three seconds."""
+OPEN_FILES = 65_536
 
 
 def run_node(ray_options: Sequence[str]) -> None:
@@ -32,6 +34,7 @@ def run_node(ray_options: Sequence[str]) -> None:
         from ray.exceptions import AuthenticationError
         from ray.scripts.scripts import start
 
+        _allow_open_files()
         if LOOPBACK_ONLY.items() <= os.environ.items():
             _allow_nodes_on_loopback()
         try:
@@ -42,6 +45,15 @@ def run_node(ray_options: Sequence[str]) -> None:
             ) from None
         except Exception as error:  # Ray raises the base class when a daemon is late
             raise OSError(f"the node could not start: {error}") from error
+
+
+def _allow_open_files() -> None:
+    """Raise the limit as `ray.init` does, and `ray start` does not."""
+    with suppress(ImportError, ValueError):  # Windows has no limit, and macOS may refuse
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, OPEN_FILES)), hard))
 
 
 def _allow_nodes_on_loopback() -> None:

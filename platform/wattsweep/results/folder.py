@@ -21,6 +21,7 @@ from wattsweep.results.files import create_folder, write_atomically
 from wattsweep.results.records import Manifest, ScenarioRecord, Scores, Trial
 from wattsweep.results.redundant_files import RedundantFiles
 from wattsweep.sweep.spec import Request
+from wattsweep.version import VERSION, sources_digest
 from wattsweep_envs.support.errors import InputError, suggest
 from wattsweep_mlflow.location import RESERVED_NAMES
 
@@ -30,14 +31,16 @@ if TYPE_CHECKING:
     from wattsweep_envs.scenarios.scenario import Scenario
 
 MANIFEST, SCORES, _TRIALS = "sweep.json", "scores.json", "trials/[!.]*.json"
+SOURCES = "wattsweep sources"
 PACKAGES = (
-    *("wattsweep", "gymnasium", "mlflow", "numba", "numpy", "onnxruntime"),
+    *("gymnasium", "mlflow", "numba", "numpy", "onnxruntime"),
     *("optuna", "pandas", "ray", "scipy", "torch"),
 )
 
 
 def package_versions() -> dict[str, str]:
-    return {"python": platform.python_version()} | {name: version(name) for name in PACKAGES}
+    own = {"python": platform.python_version(), "wattsweep": VERSION, SOURCES: sources_digest()}
+    return own | {name: version(name) for name in PACKAGES}
 
 
 def sweep_names(home: Path) -> list[str]:
@@ -69,11 +72,12 @@ class SweepFolder:
 
         def fill(new: SweepFolder) -> None:
             manifest, versions = cls(sent).manifest, package_versions()
-            if (theirs := manifest.versions["wattsweep"]) != versions["wattsweep"]:
-                raise InputError(
-                    f"the sweep was sent by wattsweep {theirs}, and the cluster has "
-                    f"{versions['wattsweep']}. Install the same on both."
-                )
+            for part in ("wattsweep", SOURCES):
+                if (theirs := manifest.versions.get(part)) != versions[part]:
+                    raise InputError(
+                        f"the sweep was sent by {part} {theirs}, and the cluster has "
+                        f"{versions[part]}. Install the same on both."
+                    )
             shutil.copytree(sent, new.path, dirs_exist_ok=True)
             here = {"request": None, "versions": versions, "storage": storage}
             new._files.write(MANIFEST, manifest.model_copy(update=here))

@@ -9,7 +9,7 @@ from types import FrameType
 from wattsweep_envs.support.credentials import redact
 from wattsweep_envs.support.errors import InputError
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_HANG_UP = getattr(signal, "SIGHUP", None)  # Windows has none
 
 
 class SweepStoppedError(Exception):
@@ -43,16 +43,21 @@ class Halt:
 
     @contextmanager
     def on_signals(self, *, at_once: bool = False) -> Iterator[None]:
-        """Take Ctrl-C and SIGTERM as requests, or `at_once`. A second one is always at once."""
+        """Take Ctrl-C, SIGTERM and SIGHUP as requests, or `at_once`. A second one is at once."""
 
         def handle(number: int, frame: FrameType | None) -> None:
             was_set, name = self.is_set, signal.Signals(number).name
+            if was_set and number == _HANG_UP:
+                return  # a closing terminal sends it twice, through the shell and by itself
             self._cause = self._cause or SweepStoppedError(f"Stopped by {name}.", 128 + number)
             if at_once or was_set:
                 raise KeyboardInterrupt
 
+        numbers = [signal.SIGINT, signal.SIGTERM]
+        if _HANG_UP and signal.getsignal(_HANG_UP) != signal.SIG_IGN:  # as it is under `nohup`
+            numbers.append(_HANG_UP)
         is_main = threading.current_thread() is threading.main_thread()
-        before = {number: signal.signal(number, handle) for number in _SIGNALS if is_main}
+        before = {number: signal.signal(number, handle) for number in numbers if is_main}
         try:
             yield
         finally:

@@ -1,8 +1,9 @@
 """A sweep from start to finish: trials, test scores, outputs, and the log of it all."""
 
+import os
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -12,7 +13,12 @@ from wattsweep.results.checkpoints import Storage
 from wattsweep.results.folder import SweepFolder
 from wattsweep.results.records import Trial
 from wattsweep.runner.coordination.coordinator import Coordinator
-from wattsweep.runner.environment import driver_environment, is_ray_running
+from wattsweep.runner.environment import (
+    cluster_address,
+    driver_environment,
+    is_in_job_folder,
+    is_ray_running,
+)
 from wattsweep.runner.halt import Halt, SweepStoppedError
 from wattsweep.runner.progress import LAUNCHED, Progress
 from wattsweep.runner.ray_session import LOG_NAME, connection
@@ -37,19 +43,28 @@ class Compute:
 
     @property
     def recorded_storage(self) -> str | None:
-        if self.storage is None:
-            return None
-        return redact(self.storage) if "://" in self.storage else str(Path(self.storage).resolve())
+        return None if self.storage is None else redact(_absolute(self.storage))
 
 
 def carry_out(folder: SweepFolder, compute: Compute, progress: Progress) -> None:
     """Do whatever the folder still lacks. The caller holds its lock."""
-    with driver_environment(compute.address):
-        _carry_out(folder, compute, progress)
+    cluster, halt = cluster_address(compute.address), Halt()
+    if cluster and not compute.address and not folder.is_finished:
+        progress.say(f"Using the Ray cluster at {cluster}, which RAY_ADDRESS names.")
+    if cluster and is_in_job_folder():
+        compute = replace(compute, storage=compute.storage and _absolute(compute.storage))
+        os.chdir(folder.path)
+    with driver_environment(cluster), halt.on_signals():
+        _carry_out(folder, replace(compute, address=cluster), progress, halt)
+    halt.check()
 
 
-def _carry_out(folder: SweepFolder, compute: Compute, progress: Progress) -> None:
-    halt, log = Halt(), SweepLog(folder)
+def _absolute(storage: str) -> str:
+    return storage if "://" in storage else str(Path(storage).resolve())
+
+
+def _carry_out(folder: SweepFolder, compute: Compute, progress: Progress, halt: Halt) -> None:
+    log = SweepLog(folder)
     unfinished_as: RunStatus = "KILLED"
 
     def on_change(trial: Trial) -> None:

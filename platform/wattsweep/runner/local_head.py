@@ -12,36 +12,43 @@ import tempfile
 import traceback
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import psutil
 
 from wattsweep.runner.environment import home_at, make_private_home
+from wattsweep_envs.support.errors import InputError
 from wattsweep_mlflow.garbage import collect_seldom
 
 STARTS = 3
 """A node dies unless its agents are up in 15 seconds, which a very busy machine may miss."""
+MAX_FOLDER_BYTES = 38
+"""Ray puts sockets 64 bytes below its folder, and a socket's path may have about 103."""
 
 _DAEMON_SETTINGS = {
     # Workers started ahead of time would have the daemons' home, and so go unused.
     "RAY_prestart_worker_first_driver": "0",
     "RAY_enable_worker_prestart": "0",
 }
-# At Ray's own priority for workers, another busy program starves them until they time out.
-_DAEMON_DEFAULTS = {"RAY_worker_niceness": "3"}
+_DAEMON_DEFAULTS = {
+    # At Ray's own priority for workers, another busy program starves them until they time out.
+    "RAY_worker_niceness": "3",
+    # Both are for the dashboard, and cost every process time.
+    "RAY_enable_metrics_collection": "0",
+    "RAY_task_events_report_interval_ms": "0",
+}
 
 
 class LocalHead:
     """Begins to start Ray at once, and ends all of it with the `with` block."""
 
-    def __init__(self, log_file: Path, cpus: int | None) -> None:
-        # Ray's socket paths must be short, so its files cannot live in the results folder.
-        scratch = tempfile.mkdtemp(prefix="ws-", dir="/tmp" if os.name == "posix" else None)
-        self._scratch, self._log_file = Path(scratch), log_file
+    def __init__(self, log_file: Path | None, cpus: int | None) -> None:
+        self._scratch = _make_scratch()
+        self._log_file, self._is_log_kept = log_file or self._scratch / "head.log", bool(log_file)
         home = home_at(make_private_home(self._scratch / "home"))
-        with log_file.open("ab") as log:
+        with self._log_file.open("ab") as log:
             self._process = subprocess.Popen(
-                [sys.executable, "-P", __file__, scratch, str(cpus or "")],
+                [sys.executable, "-P", __file__, self._scratch, str(cpus or "")],
                 env={**_DAEMON_DEFAULTS, **os.environ, **_DAEMON_SETTINGS, **home},
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
@@ -56,7 +63,8 @@ class LocalHead:
             return address
         log = self._log_file.read_text(encoding="utf-8", errors="replace")
         cause = log.strip().rpartition("\n")[2]
-        raise OSError(f"Ray did not start ({cause}); its log is {self._log_file}")
+        where = f"; its log is {self._log_file}" if self._is_log_kept else ""
+        raise OSError(f"Ray did not start ({cause}){where}")
 
     def __enter__(self) -> Self:
         return self
@@ -66,7 +74,32 @@ class LocalHead:
             head = psutil.Process(self._process.pid)
             head.suspend()  # so that it starts nothing more
             _kill([*head.children(recursive=True), head])
-        shutil.rmtree(self._scratch, ignore_errors=True)
+        _remove_scratch(self._scratch)
+
+
+def _make_scratch() -> Path:
+    """A folder for Ray's files, in RAY_TMPDIR if that is set. A long path gets a short link."""
+    short = "/tmp" if os.name == "posix" else tempfile.gettempdir()
+    parent = Path(os.environ.get("RAY_TMPDIR") or short).absolute()
+    try:
+        parent.mkdir(parents=True, exist_ok=True)
+        scratch = Path(tempfile.mkdtemp(prefix="ws-", dir=parent))
+    except OSError as error:
+        raise InputError(
+            f"Ray cannot keep its files in {parent}: {error.strerror}. "
+            "Set RAY_TMPDIR to another folder."
+        ) from None
+    if os.name != "posix" or len(bytes(scratch)) <= MAX_FOLDER_BYTES:
+        return scratch
+    link = Path(short, scratch.name)
+    link.symlink_to(scratch)
+    return link
+
+
+def _remove_scratch(scratch: Path) -> None:
+    shutil.rmtree(scratch.resolve(), ignore_errors=True)
+    if scratch.is_symlink():
+        scratch.unlink()
 
 
 def _kill(processes: list[psutil.Process]) -> None:
@@ -76,48 +109,42 @@ def _kill(processes: list[psutil.Process]) -> None:
             process.kill()
 
 
-def _serve(scratch: str, cpus: int | None) -> None:
+def _start(scratch: Path, cpus: int | None, tries_left: int) -> str:
+    import ray
+
+    try:
+        context = ray.init(
+            "local",
+            num_cpus=cpus,
+            include_dashboard=False,
+            log_to_driver=False,
+            _temp_dir=str(scratch),
+        )
+    except Exception:  # Ray raises the base class when a daemon is late
+        if tries_left == 1:
+            raise
+        traceback.print_exc()
+        _kill(psutil.Process().children(recursive=True))
+        ray.shutdown()
+        return _start(scratch, cpus, tries_left - 1)
+    return str(context.address_info["gcs_address"])
+
+
+def _serve(scratch: Path, cpus: int | None) -> None:
     """Print Ray's address, and keep Ray up until standard input closes."""
     answer = os.fdopen(os.dup(sys.stdout.fileno()), "w")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     collect_seldom()
-    from ray._private.node import Node
-    from ray._private.parameter import RayParams
-
-    from wattsweep.runner.bare_node import NodeWithoutDashboard
-
-    # Both are for the dashboard, and cost every process time.
-    no_metrics: dict[str, Any] = {
-        "enable_metrics_collection": False,
-        "task_events_report_interval_ms": 0,
-    }
-
-    def start(tries_left: int) -> Node:
-        settings = RayParams(
-            num_cpus=cpus,
-            temp_dir=scratch,
-            include_dashboard=False,
-            no_monitor=True,
-            setup_worker_path=str(Path(__file__).with_name("local_worker.py")),
-            _system_config=dict(no_metrics),
-        )
-        try:
-            return NodeWithoutDashboard(settings, head=True, shutdown_at_exit=False)
-        except Exception:  # Ray raises the base class when a daemon is late
-            if tries_left == 1:
-                raise
-            traceback.print_exc()
-            _kill(psutil.Process().children(recursive=True))
-            return start(tries_left - 1)
-
     try:
-        node = start(STARTS)
-        print(node.gcs_address, file=answer, flush=True)
+        print(_start(scratch, cpus, STARTS), file=answer, flush=True)
         sys.stdin.read()
+    except Exception:
+        traceback.print_exc()
     finally:
         _kill(psutil.Process().children(recursive=True))
-        shutil.rmtree(scratch, ignore_errors=True)
+        _remove_scratch(scratch)
+        os._exit(0)  # Ray's own ending would wait for the daemons that are gone
 
 
 if __name__ == "__main__":
-    _serve(sys.argv[1], int(sys.argv[2]) if sys.argv[2] else None)
+    _serve(Path(sys.argv[1]), int(sys.argv[2]) if sys.argv[2] else None)

@@ -8,7 +8,7 @@ import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from wattsweep.results.checkpoints import Storage
-from wattsweep.results.folder import package_versions
+from wattsweep.results.folder import SOURCES, package_versions
 from wattsweep.runner.coordination.capacity import Capacity, Shape
 from wattsweep.sweep.plan import Contender, Plan
 from wattsweep_envs.support.credentials import redact
@@ -140,8 +140,11 @@ def _mismatches(theirs: dict[str, str]) -> list[str]:
         # CPU and GPU builds of torch may be mixed, and so may Python's patch releases.
         return version.rsplit(".", 1)[0] if name == "python" else version.partition("+")[0]
 
+    own = package_versions()
+    # Another version has other sources too, which needs no second line.
+    skipped = _DRIVER_ONLY | ({SOURCES} if theirs["wattsweep"] != own["wattsweep"] else set())
     return [
         f"{name} {theirs.get(name)}, and this machine {ours}. Install the same on both"
-        for name, ours in package_versions().items()
-        if name not in _DRIVER_ONLY and release(name, theirs.get(name, "")) != release(name, ours)
+        for name, ours in own.items()
+        if name not in skipped and release(name, theirs.get(name, "")) != release(name, ours)
     ]

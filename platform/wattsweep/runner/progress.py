@@ -17,7 +17,7 @@ from rich.text import Text
 
 from wattsweep.results.records import Stage, Status, Trial
 from wattsweep.sweep.plan import Contender, Plan
-from wattsweep.terminal import make_console, make_table
+from wattsweep.terminal import make_console, make_table, unfailing
 
 LINE_EVERY_S = 15.0
 LAUNCHED = "Running up to"
@@ -35,7 +35,7 @@ _NOTES = {
 class Progress:
     def __init__(self, *, quiet: bool = False) -> None:
         # Bound to the stream now, because Ray's noise is later sent to a file under its name.
-        self._console: Console = make_console(sys.stderr, quiet=quiet)
+        self._console: Console = make_console(unfailing(sys.stderr), quiet=quiet)
         self._tallies: dict[str, _Tally] = defaultdict(_Tally)
         self._started = time.monotonic()
 

@@ -10,6 +10,7 @@ from urllib.parse import urlsplit
 from wattsweep.runner.environment import (
     LOOPBACK_ONLY,
     QUIET,
+    cluster_address,
     driver_environment,
     environment,
     home_at,
@@ -35,37 +36,48 @@ LOG_NAME = "ray.log"
 
 @contextmanager
 def ray_session(
-    log_dir: Path, address: str | None = None, cpus: int | None = None
+    log_dir: str | Path | None = None, address: str | None = None, cpus: int | None = None
 ) -> Iterator[None]:
-    """Join the cluster at `address`, or start a Ray on `cpus` cores that ends with the block.
+    """Have Ray for a `with` block, in place of `ray.init`: for a Tuner of your own, say.
 
-    A Ray that the caller has already started is used as it is. Inside the block, whatever is
-    printed goes to `ray.log` in `log_dir`.
+    A Ray that this starts listens on loopback only, needs a token, asks no cloud metadata address,
+    sends no usage report, and ends with the block. One that is already running is used as it is.
+
+    Args:
+        log_dir: A folder whose `ray.log` takes all that is printed in the block. By default,
+            printing is left as it is.
+        address: A cluster to join, as HOST:PORT or auto; or local, to start a Ray here. By
+            default RAY_ADDRESS, or else local.
+        cpus: How many of this machine's cores a Ray that is started here gets. By default, all.
     """
-    with driver_environment(address), connection(log_dir, address, cpus):
+    cluster, logs = cluster_address(address), None if log_dir is None else Path(log_dir)
+    with driver_environment(cluster), connection(logs, cluster, cpus):
         yield
 
 
 @contextmanager
 def connection(
-    log_dir: Path,
+    log_dir: Path | None,
     address: str | None,
     cpus: int | None,
     meanwhile: Callable[[], None] = lambda: None,
 ) -> Iterator[None]:
     """A `ray_session` inside a `driver_environment`. It calls `meanwhile` as Ray starts."""
-    log_dir.mkdir(parents=True, exist_ok=True)
+    if log_dir:
+        log_dir.mkdir(parents=True, exist_ok=True)
+    log_file = log_dir / LOG_NAME if log_dir else None
     with ExitStack() as stack:
         is_wanted = not (address or is_ray_running())
-        head = stack.enter_context(LocalHead(log_dir / LOG_NAME, cpus)) if is_wanted else None
+        head = stack.enter_context(LocalHead(log_file, cpus)) if is_wanted else None
         meanwhile()
         import ray  # before its logger is redirected, because importing it sets that up
 
-        stack.enter_context(_noise_to(log_dir / LOG_NAME))
+        if log_file:
+            stack.enter_context(_noise_to(log_file))
         if head:
-            stack.enter_context(_embedded(head))
+            stack.enter_context(_embedded(head, configure_logging=not log_file))
         elif address and not ray.is_initialized():
-            stack.enter_context(_joined(address))
+            stack.enter_context(_joined(address, configure_logging=not log_file))
         yield
 
 
@@ -84,24 +96,20 @@ def _noise_to(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def _joined(address: str) -> Iterator[None]:
+def _joined(address: str, *, configure_logging: bool) -> Iterator[None]:
     import ray
 
-    if address == "local" or "://" in address:
-        raise InputError(
-            f"--address {redact(address)}: give the head node as HOST:PORT, or auto. "
-            "For a cluster that this machine is not part of, use `wattsweep submit`."
-        )
     try:
         if address != "auto":  # Ray would try a wrong address for minutes, deaf to Ctrl-C
             head = urlsplit(f"//{address}")
             if head.port is None:
                 raise ValueError("it lacks a port, which is usually 6379")
             socket.create_connection((head.hostname, head.port), CONNECT_TIMEOUT_S).close()
-        ray.init(address=address, configure_logging=False)
+        ray.init(address, configure_logging=configure_logging)
     except (OSError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
         raise InputError(
-            f"--address {redact(address)}: could not join Ray there ({redact(str(error))})"
+            f"{redact(address)}: could not join Ray there ({redact(str(error))}). Check --address "
+            "or RAY_ADDRESS, or pass --address local for this machine alone."
         ) from None
     try:
         yield
@@ -110,7 +118,7 @@ def _joined(address: str) -> Iterator[None]:
 
 
 @contextmanager
-def _embedded(head: LocalHead) -> Iterator[None]:
+def _embedded(head: LocalHead, *, configure_logging: bool) -> Iterator[None]:
     import ray
     from ray._private import ray_constants
     from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
@@ -120,7 +128,7 @@ def _embedded(head: LocalHead) -> Iterator[None]:
     AuthenticationTokenLoader.instance().reset_cache()
     try:
         workers = {"env_vars": home_at(Path.home())}
-        ray.init(address=head.wait_for_address(), configure_logging=False, runtime_env=workers)
+        ray.init(head.wait_for_address(), configure_logging=configure_logging, runtime_env=workers)
         yield
     finally:
         ray.shutdown()
