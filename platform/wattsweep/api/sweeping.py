@@ -16,7 +16,6 @@ from wattsweep.runner.environment import cluster_address, lasting_home
 from wattsweep.runner.halt import SweepStoppedError
 from wattsweep.runner.launch import Compute, carry_out
 from wattsweep.runner.progress import Progress
-from wattsweep.scoring.leaderboard import leaderboards_of
 from wattsweep.sweep.loading import load_plan, read_sweep
 from wattsweep.sweep.space import flatten
 from wattsweep.sweep.spec import Request
@@ -170,13 +169,12 @@ def _finish(folder: SweepFolder, compute: Compute, progress: Progress) -> Compar
         command += f" --storage {shlex.quote(storage)}"
     try:
         with folder.locked():
-            carry_out(folder, compute, progress)
+            boards = carry_out(folder, compute, progress)
     except SweepStoppedError as stop:
         if not stop.is_resumable:
             raise
         message = f"{stop} Finished trials are kept. To go on:\n  {command}"
         raise SweepStoppedError(message, stop.exit_code) from None
-    boards = leaderboards_of(folder)
     return SweepResult(sweeps=[folder.name], leaderboards=boards, folder=folder.path)
 
 

@@ -25,7 +25,7 @@ from wattsweep.runner.ray_session import LOG_NAME, connection
 from wattsweep.runner.tracking import SweepLog
 from wattsweep.runner.training.payload import Payload
 from wattsweep.scoring.final import score_sweep
-from wattsweep.scoring.leaderboard import leaderboards_of
+from wattsweep.scoring.leaderboard import Leaderboard, leaderboards_of
 from wattsweep_envs.support.credentials import HIDDEN, redact
 from wattsweep_envs.support.errors import InputError
 from wattsweep_mlflow.runs import RunStatus
@@ -46,8 +46,8 @@ class Compute:
         return None if self.storage is None else redact(_absolute(self.storage))
 
 
-def carry_out(folder: SweepFolder, compute: Compute, progress: Progress) -> None:
-    """Do whatever the folder still lacks. The caller holds its lock."""
+def carry_out(folder: SweepFolder, compute: Compute, progress: Progress) -> list[Leaderboard]:
+    """Do whatever the folder still lacks, and rank its agents. The caller holds its lock."""
     cluster, halt = cluster_address(compute.address), Halt()
     if cluster and not compute.address and not folder.is_finished:
         progress.say(f"Using the Ray cluster at {cluster}, which RAY_ADDRESS names.")
@@ -55,15 +55,18 @@ def carry_out(folder: SweepFolder, compute: Compute, progress: Progress) -> None
         compute = replace(compute, storage=compute.storage and _absolute(compute.storage))
         os.chdir(folder.path)
     with driver_environment(cluster), halt.on_signals():
-        _carry_out(folder, replace(compute, address=cluster), progress, halt)
+        leaderboards = _carry_out(folder, replace(compute, address=cluster), progress, halt)
     halt.check()
+    return leaderboards
 
 
 def _absolute(storage: str) -> str:
     return storage if "://" in storage else str(Path(storage).resolve())
 
 
-def _carry_out(folder: SweepFolder, compute: Compute, progress: Progress, halt: Halt) -> None:
+def _carry_out(
+    folder: SweepFolder, compute: Compute, progress: Progress, halt: Halt
+) -> list[Leaderboard]:
     log = SweepLog(folder)
     unfinished_as: RunStatus = "KILLED"
 
@@ -98,6 +101,7 @@ def _carry_out(folder: SweepFolder, compute: Compute, progress: Progress, halt: 
         raise
     finally:
         _close(log, unfinished_as, halt, progress)
+    return leaderboards
 
 
 def _close(log: SweepLog, unfinished_as: RunStatus, halt: Halt, progress: Progress) -> None:
