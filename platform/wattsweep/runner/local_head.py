@@ -113,7 +113,7 @@ def _start(scratch: Path, cpus: int | None, tries_left: int) -> str:
     import ray
 
     try:
-        context = ray.init(
+        ray.init(
             "local",
             num_cpus=cpus,
             include_dashboard=False,
@@ -127,7 +127,7 @@ def _start(scratch: Path, cpus: int | None, tries_left: int) -> str:
         _kill(psutil.Process().children(recursive=True))
         ray.shutdown()
         return _start(scratch, cpus, tries_left - 1)
-    return str(context.address_info["gcs_address"])
+    return str(ray.get_runtime_context().gcs_address)
 
 
 def _serve(scratch: Path, cpus: int | None) -> None:
