@@ -36,7 +36,7 @@ from wattsweep_agents.onnx_models.policy import OnnxPolicy
 from wattsweep_agents.rllib.export import actor_policy, scaled_observation
 from wattsweep_agents.rllib.training.scaling import Scaling
 from wattsweep_envs.environments.vector_env import BatteryVectorEnv
-from wattsweep_envs.plant.commands import Command
+from wattsweep_envs.plant.commands import DEFAULT, Command, replaced
 from wattsweep_envs.plant.physics import Plant
 from wattsweep_envs.scenarios.scenario import Scenario, load_scenario
 from wattsweep_envs.support.arrays import Floats, Ints
@@ -99,7 +99,14 @@ def carry_out(
     rewards = np.zeros(len(soc))
     rate_kw = max(dynamics.plant.charge_kw, dynamics.plant.discharge_kw)
     for env, own in enumerate(levels):
-        command = Command(own[0], own[1], own[2], own[3], rate_kw, np.inf)
+        command = replaced(
+            DEFAULT,
+            reserve=own[0],
+            store_to=own[1],
+            charge_to=own[2],
+            export_to=own[3],
+            rate_kw=rate_kw,
+        )
         for place in range(start[env], until[env]):
             flow, reward = commanded_transition(dynamics, rows[place], soc[env], command)
             soc[env] = flow.soc

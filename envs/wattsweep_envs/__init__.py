@@ -12,8 +12,9 @@ if TYPE_CHECKING:
     from wattsweep_envs.plant.physics import Flow, Interval, Plant
     from wattsweep_envs.scenarios.scenario import Scenario, load_scenario
     from wattsweep_envs.scenarios.timeline import Timeline
+    from wattsweep_envs.simulation.dispatch import Dispatch
     from wattsweep_envs.simulation.operation import Commander
-    from wattsweep_envs.simulation.rollout import Controller, Dispatch
+    from wattsweep_envs.simulation.rollout import Controller
     from wattsweep_envs.support.errors import InputError
     from wattsweep_envs.support.spec import Spec
     from wattsweep_envs.views.features import Feature, feature_column
@@ -51,8 +52,9 @@ __getattr__ = lazy_names(
         "plant.physics": ("Flow", "Interval", "Plant"),
         "scenarios.scenario": ("Scenario", "load_scenario"),
         "scenarios.timeline": ("Timeline",),
+        "simulation.dispatch": ("Dispatch",),
         "simulation.operation": ("Commander",),
-        "simulation.rollout": ("Controller", "Dispatch"),
+        "simulation.rollout": ("Controller",),
         "support.errors": ("InputError",),
         "support.spec": ("Spec",),
         "views.features": ("Feature", "feature_column"),

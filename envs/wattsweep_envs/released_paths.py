@@ -61,6 +61,7 @@ MOVED = {
         "series.units": "wattsweep_envs.series.common.units",
         "series.weather": "wattsweep_envs.series.modelled.weather",
         "series.words": "wattsweep_envs.series.common.words",
+        "simulation.running_on": "wattsweep_envs.simulation.warm_up",
         "spec": "wattsweep_envs.support.spec",
         "splits": "wattsweep_envs.scenarios.splits",
         "tariff": "wattsweep_envs.billing.tariff",
@@ -184,6 +185,7 @@ RENAMED = {
         "Worth": "ValueFunction",
         "worth_before": "value_before",
     },
+    "wattsweep_envs.simulation.warm_up": {"run_on": "with_warm_up", "RUN_IN_DAYS": "WARM_UP_DAYS"},
 }
 """By a module's path now: a released name, and its name now."""
 

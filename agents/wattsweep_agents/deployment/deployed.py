@@ -16,7 +16,7 @@ from wattsweep_agents.deployment.bundle import Bundle
 from wattsweep_agents.deployment.live_inputs import GRID_FLOWS, MEASUREMENTS, Peaks, Series
 from wattsweep_envs.plant.commands import MODES, Command, Mode, as_sent, mode_index
 from wattsweep_envs.plant.inverter import carry_out
-from wattsweep_envs.plant.physics import Interval, step
+from wattsweep_envs.plant.physics import Interval, Plant
 from wattsweep_envs.scenarios.timeline import Timeline
 from wattsweep_envs.series.common.publication import LIVE
 from wattsweep_envs.simulation.operation import command_table
@@ -53,7 +53,7 @@ class InverterCommand:
     import_cap_kw: float | None
     """Hold the import to this, by charging less or by discharging past `reserve`."""
     mode: Mode
-    """The same in a word, at the SoC that was given."""
+    """The same as a mode, at the SoC that was given."""
 
     def to_dict(self) -> dict[str, Any]:
         """The fields in a form for JSON, with times in ISO 8601."""
@@ -73,6 +73,7 @@ class DeployedPolicy:
     def __init__(self, bundle: Bundle) -> None:
         self._bundle = bundle
         self._plant = bundle.site.plant(bundle.step_minutes)
+        self._installed = self._plant._replace(takes_commands=True)
         self._step = pd.Timedelta(minutes=bundle.step_minutes)
         self.manifest = bundle.manifest
         self.step_minutes = bundle.step_minutes
@@ -110,15 +111,14 @@ class DeployedPolicy:
         soc, start = self._within_battery(soc), frame.index[-1] + self._step
         timeline = self._timeline(frame, start, spot, forecasts, decides_ahead=True)
         self._refuse_wrong_units(timeline)
-        command = self._command(timeline, start, soc, peaks)
+        command = self._command(timeline.lagged, self._installed, start, soc, peaks)
         with interpreted():
             mode = MODES[round(mode_index(self._plant, command, soc))]
-        reserve, store_to, charge_to, export_to, rate_kw, cap_kw = map(float, command)
-        return InverterCommand(
-            *(start, start + self._step, reserve, store_to, charge_to, export_to, rate_kw),
-            import_cap_kw=cap_kw if math.isfinite(cap_kw) else None,
-            mode=mode,
-        )
+        fields: dict[str, Any] = {
+            name: float(value) if math.isfinite(value) else None
+            for name, value in command._asdict().items()
+        }
+        return InverterCommand(start=start, until=start + self._step, mode=mode, **fields)
 
     def act(self, history: pd.DataFrame, soc: float, spot: Series | None = None) -> float:
         """The battery's power in the last row of `history`, in kW, positive when charging.
@@ -138,17 +138,10 @@ class DeployedPolicy:
         timeline = self._timeline(frame, now, spot, None, decides_ahead=False)
         row = timeline.times.get_loc(now)
         interval = Interval(*timeline.intervals[row].tolist())
-        if plant.takes_commands:
-            command = self._command(timeline, now, soc, None)
-            with interpreted():
-                return float(carry_out(plant, interval, soc, command).power_kw)
-        with self._running():
-            controller = self._bundle.policy.controller(timeline, plant)
-            request_kw = float(controller(np.array([row]), np.array([soc]))[0])
-        if math.isnan(request_kw):
-            raise FloatingPointError(f"the policy asked for NaN kW at {now}")
+        is_lagged = self._bundle.site.operation(self.step_minutes).is_lagged
+        command = self._command(timeline.lagged if is_lagged else timeline, plant, now, soc, None)
         with interpreted():
-            return float(step(plant, interval, soc, request_kw).power_kw)
+            return float(carry_out(plant, interval, soc, command).power_kw)
 
     def _check_optional(self, spot: object, peaks: object) -> None:
         if spot is not None and not isinstance(spot, pd.Series | pd.DataFrame | Mapping):
@@ -163,22 +156,16 @@ class DeployedPolicy:
             )
 
     def _command(
-        self, timeline: Timeline, start: pd.Timestamp, soc: float, peaks: Peaks | None
+        self, observed: Timeline, plant: Plant, start: pd.Timestamp, soc: float, peaks: Peaks | None
     ) -> Command:
-        policy, plant, rows = (
-            self._bundle.policy,
-            self._plant,
-            np.array([timeline.times.get_loc(start)]),
-        )
+        policy, rows = self._bundle.policy, np.array([observed.times.get_loc(start)])
         most_kw = _WRONG_UNIT_FACTOR * self.manifest.get("usual", {}).get("load", 0.0) or math.inf
         free_kw = live_inputs.read_peaks(peaks, self._bundle.site.tariff.demand, most_kw)[None]
         with self._running():
-            answer = policy.commander(timeline.lagged, plant)(rows, np.array([soc]), free_kw)
-        command = Command(*command_table(timeline, rows, answer)[0].tolist())
+            answer = policy.prepare(observed, plant)(rows, np.array([soc]), free_kw)
+        command = Command(*command_table(observed, rows, answer)[0].tolist())
         with interpreted():
-            return as_sent(
-                plant if policy.keeps_to_modes else plant._replace(mode_bits=0), command, soc
-            )
+            return as_sent(policy.equipped(plant), command, soc)
 
     def _running(self) -> AbstractContextManager[None]:
         """Plain Python answers before Numba would have started, unless there is a plan to make."""

@@ -63,7 +63,7 @@ class RequestForm:
     @property
     def answers(self) -> dict[str, type]:
         answers: dict[str, type] = {"time": str, "power_kw": float}
-        if self.site.control is not None:
+        if self.site.operation(self.manifest["step_minutes"]).takes_commands:
             answers |= {
                 "start": str,
                 "until": str,

@@ -111,7 +111,8 @@ class Direct(Agent[DirectParams]):
         self._plan = feature_matrix(_PLAN_LEVELS, training.observed, task.plant)
         self._length = min(task.timeline.rows_in(24 * params.episode_days), len(task.rows))
         self._starts = _unbroken_starts(task.rows, self._length)
-        # A word has no gradient. Levels are learnt, and the graph turns them into words.
+        # An inverter mode is a discrete choice, so gradients cannot pass through it. Levels are
+        # learnt instead, and the graph turns them into modes.
         self._dynamics = task.dynamics._replace(plant=task.plant._replace(mode_bits=0))
         sizes = [len(params.observation), *[params.hidden_size] * params.hidden_layers, LEVELS]
         self.network = Perceptron.starting_at_zero(sizes, np.random.default_rng(seed))

@@ -7,7 +7,7 @@ its inputs. With linear losses a step is piecewise linear, so they are exact awa
 
 import numpy as np
 
-from wattsweep_envs.plant.commands import Command
+from wattsweep_envs.plant.commands import DEFAULT, replaced
 from wattsweep_envs.support.arrays import Floats, Ints
 from wattsweep_envs.support.jit import compiled
 from wattsweep_envs.views.task import Dynamics, commanded_transition
@@ -38,7 +38,14 @@ def reward_gradients(
                 inputs[LEVELS] = soc
                 nudge = _NUDGE if inputs[nudged] < plant.soc_max - _NUDGE else -_NUDGE
                 inputs[nudged] += nudge * (nudged >= 0)
-                command = Command(inputs[0], inputs[1], inputs[2], inputs[3], rate_kw, np.inf)
+                command = replaced(
+                    DEFAULT,
+                    reserve=inputs[0],
+                    store_to=inputs[1],
+                    charge_to=inputs[2],
+                    export_to=inputs[3],
+                    rate_kw=rate_kw,
+                )
                 flow, outcome = commanded_transition(
                     dynamics, rows[run, step], inputs[LEVELS], command
                 )

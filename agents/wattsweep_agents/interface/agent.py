@@ -13,6 +13,10 @@ from wattsweep_envs.support.spec import Spec
 ParamsT = TypeVar("ParamsT", bound=Spec)
 
 
+def _for_commands(scenario: Scenario, keys: Mapping[str, Any]) -> Mapping[str, Any]:
+    return keys if scenario.operation.takes_commands else {}
+
+
 class Agent(ABC, Generic[ParamsT]):
     """Trains in resumable rounds and yields a `Policy`.
 
@@ -32,6 +36,8 @@ class Agent(ABC, Generic[ParamsT]):
     """What a sweep searches unless it gives `params`, written as in a sweep file."""
     defaults_with_control: ClassVar[Mapping[str, Any]] = {}
     """What replaces defaults of `Params` on a scenario with `control`."""
+    space_with_control: ClassVar[Mapping[str, Any]] = {}
+    """What replaces parts of `search_space` there."""
     rounds: ClassVar[int] = 1
     """How many times a trial is scored on its way through the budget."""
     is_stochastic: ClassVar[bool] = False
@@ -44,10 +50,8 @@ class Agent(ABC, Generic[ParamsT]):
     """The class that reads its bundles, unless they are ONNX."""
 
     def __init__(self, scenario: Scenario, params: ParamsT, seed: int) -> None:
-        if self.needs_control and scenario.spec.control is None:
-            raise InputError(
-                f"{self.name} gives commands. Add the line `control: {{}}` to {scenario.source}."
-            )
+        if self.needs_control:
+            scenario.require_commands(f"{self.name} gives commands")
         if self.needs_demand_charge and not scenario.spec.tariff.demand:
             raise InputError(
                 f"{self.name} shaves peaks, and {scenario.source} has no demand charge. Try timer."
@@ -69,15 +73,14 @@ class Agent(ABC, Generic[ParamsT]):
     @classmethod
     def search_space_for(cls, scenario: Scenario) -> Mapping[str, Any]:
         """`search_space`, unless what is worth searching depends on the scenario."""
-        return cls.search_space
+        return {**cls.search_space, **_for_commands(scenario, cls.space_with_control)}
 
     @classmethod
     def params_on(cls, scenario: Scenario, params: ParamsT) -> ParamsT:
         """`params`, with this scenario's defaults for what they do not set."""
-        if scenario.spec.control is None or not cls.defaults_with_control:
-            return params
-        unset = cls.defaults_with_control.keys() - params.model_fields_set
-        return params.model_copy(update={key: cls.defaults_with_control[key] for key in unset})
+        defaults = _for_commands(scenario, cls.defaults_with_control)
+        unset = {key: defaults[key] for key in defaults.keys() - params.model_fields_set}
+        return params.model_copy(update=unset) if unset else params
 
     @classmethod
     def extra_cpus(cls, params: ParamsT) -> int:

@@ -6,11 +6,13 @@ from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
 
 from wattsweep_envs.plant.physics import Plant
+from wattsweep_envs.released_paths import RenamedAttribute
 from wattsweep_envs.scenarios.scenario import Scenario
 from wattsweep_envs.scenarios.timeline import Timeline
-from wattsweep_envs.simulation.operation import Commander, holding_power, operate
-from wattsweep_envs.simulation.rollout import Controller, Dispatch, rollout
-from wattsweep_envs.simulation.running_on import run_on
+from wattsweep_envs.simulation.dispatch import Dispatch
+from wattsweep_envs.simulation.operation import Commander, operate
+from wattsweep_envs.simulation.rollout import Controller, holding_power, through_inverter
+from wattsweep_envs.simulation.warm_up import with_warm_up
 from wattsweep_envs.support.arrays import Blocks
 
 PolicyKind = Literal["onnx", "rule", "planner", "peak-shaving", "assisted"]
@@ -19,17 +21,22 @@ PolicyKind = Literal["onnx", "rule", "planner", "peak-shaving", "assisted"]
 class Policy(ABC):
     """Anything that can run a battery through a scenario."""
 
+    dispatch_running_on = RenamedAttribute("dispatch_with_warm_up")
+
     @abstractmethod
     def dispatch(self, scenario: Scenario, blocks: Blocks) -> Dispatch:
         """Run the blocks as the scenario scores them."""
 
-    def dispatch_running_on(self, scenario: Scenario, blocks: Blocks) -> Dispatch:
+    def dispatch_with_warm_up(self, scenario: Scenario, blocks: Blocks) -> Dispatch:
         """Run each block as a part of one long run, with or without `control`."""
-        return run_on(scenario, blocks, partial(self.dispatch, scenario))
+        return with_warm_up(scenario, blocks, partial(self.dispatch, scenario))
 
 
 class CausalPolicy(Policy):
-    """A policy that could run a real battery: it keeps no state and does not read the future."""
+    """A policy that could run a real battery: it keeps no state and does not read the future.
+
+    A subclass writes `commander`, or else `controller` if it answers in kW.
+    """
 
     kind: ClassVar[PolicyKind]
 
@@ -48,23 +55,30 @@ class CausalPolicy(Policy):
         """Whether it has learnt import caps for the demand charges of its tariff."""
         return False
 
-    @property
-    def keeps_to_modes(self) -> bool:
-        """Whether `control.modes` binds it. It does not bind a battery that is switched off."""
-        return True
+    def equipped(self, plant: Plant) -> Plant:
+        """The plant that it runs on. A battery that is switched off is bound by no modes."""
+        return plant
 
     @property
     def history_hours(self) -> float:
         """How far back it looks."""
         return 0.0
 
-    @abstractmethod
-    def controller(self, timeline: Timeline, plant: Plant) -> Controller:
-        """Prepare for a timeline. The answer at a row must not depend on earlier calls."""
-
     def commander(self, timeline: Timeline, plant: Plant) -> Commander:
-        """The same with `control`, where `timeline` is lagged. By default its kW are held."""
+        """Prepare for a timeline. The answer at a row must not depend on earlier calls."""
+        if not writes(type(self), "controller", CausalPolicy):
+            raise TypeError(f"{type(self).__name__} needs a commander or a controller. Add one.")
         return holding_power(self.controller(timeline, plant))
+
+    def controller(self, timeline: Timeline, plant: Plant) -> Controller:
+        """The same in kW. By default, what each command comes to."""
+        return through_inverter(self.commander(timeline, plant), timeline, plant)
+
+    def prepare(self, timeline: Timeline, plant: Plant) -> Commander:
+        """What runs it: `commander`, unless it has a `controller` for an inverter that takes kW."""
+        if not plant.takes_commands and writes(type(self), "controller", CausalPolicy):
+            return holding_power(self.controller(timeline, plant))
+        return self.commander(timeline, plant)
 
     @abstractmethod
     def write(self, directory: Path) -> dict[str, Any]:
@@ -76,16 +90,19 @@ class CausalPolicy(Policy):
         """The inverse of `write`."""
 
     def dispatch(self, scenario: Scenario, blocks: Blocks) -> Dispatch:
-        if scenario.runs_on(blocks):
-            return self.dispatch_running_on(scenario, blocks)
+        if scenario.has_warm_up(blocks):
+            return self.dispatch_with_warm_up(scenario, blocks)
         return _run(self, scenario, blocks)
 
-    def dispatch_running_on(self, scenario: Scenario, blocks: Blocks) -> Dispatch:
-        return run_on(scenario, blocks, partial(_run, self, scenario))
+    def dispatch_with_warm_up(self, scenario: Scenario, blocks: Blocks) -> Dispatch:
+        return with_warm_up(scenario, blocks, partial(_run, self, scenario))
+
+
+def writes(subclass: type, method: str, base: type) -> bool:
+    """Whether a class has a method of its own, rather than the adapter in `base`."""
+    return any(method in vars(one) for one in subclass.__mro__ if one is not base)
 
 
 def _run(policy: CausalPolicy, scenario: Scenario, runs: Blocks) -> Dispatch:
-    timeline, plant = scenario.observed, scenario.per_command.plant
-    if not plant.takes_commands:
-        return rollout(timeline, plant, runs, policy.controller(timeline, plant))
-    return operate(scenario, runs, policy.commander(timeline, plant), words=policy.keeps_to_modes)
+    commander = policy.prepare(scenario.observed, scenario.per_command.plant)
+    return operate(scenario, runs, commander, policy.equipped)

@@ -7,8 +7,8 @@ import onnx
 from onnx import TensorProto, helper, numpy_helper
 
 from wattsweep_agents.onnx_models.nodes import Node
-from wattsweep_agents.onnx_models.tensors import COMMAND_OUTPUTS, INPUT, MODE_OUTPUT, OUTPUT
-from wattsweep_envs.plant.commands import Command, as_sent, mode_index
+from wattsweep_agents.onnx_models.tensors import INPUT, MODE_OUTPUT, OUTPUT
+from wattsweep_envs.plant.commands import LEVELS, Command, as_sent, mode_index
 from wattsweep_envs.plant.inverter import within_levels_kw
 from wattsweep_envs.plant.physics import UNLIMITED_KW, Plant
 from wattsweep_envs.support.arithmetic import Value, at_least, at_most, clip
@@ -98,7 +98,7 @@ class PolicyGraph:
             sent = as_sent(self.plant, command, soc)
             outputs = {
                 OUTPUT: self._rated(self._expected_kw(sent, soc)),
-                **dict(zip(COMMAND_OUTPUTS, sent, strict=True)),
+                **sent._asdict(),
                 MODE_OUTPUT: mode_index(self.plant, sent, soc),
             }
         zeros = soc * 0.0
@@ -116,7 +116,7 @@ class PolicyGraph:
             gain_kw = at_least(change_kw, 0.0) / plant.charge_efficiency
             return gain_kw + at_most(change_kw, 0.0) * plant.discharge_efficiency
 
-        to_level_kw = Command._make([*map(reaching_kw, command[:4]), *command[4:]])
+        to_level_kw = command._replace(**{n: reaching_kw(getattr(command, n)) for n in LEVELS})
         return at_most(within_levels_kw(follow_kw, to_level_kw), follow_kw + command.import_cap_kw)
 
     def _rated(self, power_kw: Value) -> Value:

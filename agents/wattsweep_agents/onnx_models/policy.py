@@ -10,12 +10,12 @@ import numpy as np
 
 from wattsweep_agents.interface.policy import CausalPolicy
 from wattsweep_agents.onnx_models.session import open_session
-from wattsweep_agents.onnx_models.tensors import COMMAND_OUTPUTS, INPUT, MODE_OUTPUT, OUTPUT
+from wattsweep_agents.onnx_models.tensors import INPUT, MODE_OUTPUT, OUTPUT
 from wattsweep_envs.plant.commands import MODES, Command
 from wattsweep_envs.plant.physics import Plant
 from wattsweep_envs.scenarios.timeline import Timeline
 from wattsweep_envs.simulation.operation import Commander
-from wattsweep_envs.simulation.rollout import Controller
+from wattsweep_envs.simulation.rollout import holding_power
 from wattsweep_envs.support.arrays import Floats, Ints
 from wattsweep_envs.support.errors import InputError
 from wattsweep_envs.views.features import SOC, feature_matrix, find_feature
@@ -57,21 +57,23 @@ class OnnxPolicy(CausalPolicy):
         return open_session(self.model)
 
     @cached_property
+    def command_fields(self) -> list[str]:
+        """Those that its graph gives. An older graph lacks the newer fields, which keep their
+        defaults, and one that was trained for set-points gives only kW."""
+        return [out.name for out in self._session.get_outputs() if out.name in Command._fields]
+
+    @property
     def gives_commands(self) -> bool:
-        """A graph that was trained without `control` gives only kW."""
-        return any(output.name == MODE_OUTPUT for output in self._session.get_outputs())
+        return bool(self.command_fields)
 
     def power_kw(self, features: np.ndarray) -> Floats:
         """The request for each row of float32 features, which are in the order of `inputs`."""
         return np.asarray(self._session.run([OUTPUT], {INPUT: features})[0][:, 0], dtype=float)
 
-    def controller(self, timeline: Timeline, plant: Plant) -> Controller:
-        observe = self._observer(timeline, plant)
-        return lambda rows, soc: self.power_kw(observe(rows, soc))
-
     def commander(self, timeline: Timeline, plant: Plant) -> Commander:
         if not self.gives_commands:
-            return super().commander(timeline, plant)
+            observe = self._observer(timeline, plant)
+            return holding_power(lambda rows, soc: self.power_kw(observe(rows, soc)))
 
         def supply(rows: Ints, soc: Floats, peaks_kw: Floats) -> Mapping[str, Floats]:
             return peak_columns(timeline, plant, rows, peaks_kw) if plant.has_demand_charge else {}
@@ -87,9 +89,10 @@ class OnnxPolicy(CausalPolicy):
             for name, values in supply(rows, soc, peaks_kw).items():
                 if name in self.inputs:
                     features[:, self.inputs.index(name)] = values
-            outputs = self._session.run(COMMAND_OUTPUTS, {INPUT: features})
-            *levels, cap_kw = (output[:, 0] for output in outputs)
-            return Command._make([*levels, np.where(cap_kw > NO_CAP_KW / 2, np.inf, cap_kw)])
+            outputs = self._session.run(self.command_fields, {INPUT: features})
+            # A graph's features are finite, so a huge cap stands for none.
+            fields = (np.where(out[:, 0] > NO_CAP_KW / 2, np.inf, out[:, 0]) for out in outputs)
+            return Command(**dict(zip(self.command_fields, fields, strict=True)))
 
         return command
 
@@ -112,7 +115,7 @@ class OnnxPolicy(CausalPolicy):
         features = {name: find_feature(name) for name in self.inputs}
         origins = feature_origins(self.inputs)
         command = {
-            "outputs": [*COMMAND_OUTPUTS, MODE_OUTPUT],
+            "outputs": [*self.command_fields, MODE_OUTPUT],
             "modes": list(MODES),
             "timing": "In the inputs, a measurement of this interval is that of the last one that "
             "is over. Prices and the calendar are those of the interval that is commanded.",

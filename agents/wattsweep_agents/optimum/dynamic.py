@@ -5,7 +5,7 @@ import numpy as np
 from wattsweep_agents.planners.soc_grid import SocGrid, back_up, best_power_kw, soc_grid
 from wattsweep_envs.plant.physics import Plant, interval_at, step
 from wattsweep_envs.scenarios.timeline import Timeline
-from wattsweep_envs.simulation.running_on import Edges
+from wattsweep_envs.simulation.warm_up import Edges
 from wattsweep_envs.support.arrays import Floats, Ints
 from wattsweep_envs.support.jit import kernel
 

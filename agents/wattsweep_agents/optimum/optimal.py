@@ -12,9 +12,9 @@ from wattsweep_agents.interface.policy import Policy
 from wattsweep_agents.optimum.dynamic import plan_between
 from wattsweep_agents.optimum.linear import plan_soc, why_not_linear
 from wattsweep_envs.scenarios.scenario import Scenario
+from wattsweep_envs.simulation.dispatch import Dispatch, powers_for_changes_kw, replay
 from wattsweep_envs.simulation.foresight import ValueFunction, best_soc
-from wattsweep_envs.simulation.rollout import Dispatch, powers_for_changes_kw, replay
-from wattsweep_envs.simulation.running_on import Edges, edges_of, run_on, with_edges_valued
+from wattsweep_envs.simulation.warm_up import Edges, edges_of, with_edges_valued, with_warm_up
 from wattsweep_envs.support.arrays import Blocks, Floats, Ints
 from wattsweep_envs.support.spec import Spec
 
@@ -27,25 +27,25 @@ class OptimalPolicy(Policy):
     """Plans are replayed through the physics, so their bills are counted like any other."""
 
     def dispatch(self, scenario: Scenario, blocks: Blocks) -> Dispatch:
-        if scenario.runs_on(blocks):
-            return self.dispatch_running_on(scenario, blocks)
+        if scenario.has_warm_up(blocks):
+            return self.dispatch_with_warm_up(scenario, blocks)
         if scenario.timeline.ledger.ties_rows:
             return _WholeBill.of(scenario, blocks, None).dispatch
         if _why_dynamic(scenario, blocks):
             return dynamic_dispatch(scenario, blocks)
-        if scenario.spec.control is None:
+        if not scenario.operation.has_warm_up:
             return linear_dispatch(scenario, blocks)
         return _convex_dispatch(
             scenario, blocks, [ValueFunction.nothing(scenario.plant)] * len(blocks)
         )
 
-    def dispatch_running_on(self, scenario: Scenario, blocks: Blocks) -> Dispatch:
+    def dispatch_with_warm_up(self, scenario: Scenario, blocks: Blocks) -> Dispatch:
         edges = edges_of(scenario, blocks)
         if scenario.timeline.ledger.ties_rows:
             return _WholeBill.of(scenario, blocks, edges).dispatch
         if not _why_dynamic(scenario, blocks):
             # The value at a block's start is then exact, so every start gives the same bill.
-            return run_on(
+            return with_warm_up(
                 scenario,
                 blocks,
                 lambda runs: _convex_dispatch(scenario, runs, [e.end for e in edges]),
@@ -59,7 +59,7 @@ class OptimalPolicy(Policy):
         """
         if scenario.timeline.ledger.ties_rows or not _why_dynamic(scenario, blocks):
             return 0.0
-        edges = edges_of(scenario, blocks) if scenario.runs_on(blocks) else None
+        edges = edges_of(scenario, blocks) if scenario.has_warm_up(blocks) else None
         fine, coarse = (dynamic_dispatch(scenario, blocks, n, edges) for n in (CELLS, CELLS // 2))
         return float(np.abs(coarse.block_bills - fine.block_bills).sum())
 
@@ -67,11 +67,15 @@ class OptimalPolicy(Policy):
         """How the optimum is found on these blocks and how exact it is, as a phrase."""
         currency = scenario.spec.tariff.currency
         if scenario.timeline.ledger.ties_rows:
-            edges = edges_of(scenario, blocks) if scenario.runs_on(blocks) else None
+            edges = edges_of(scenario, blocks) if scenario.has_warm_up(blocks) else None
             return _WholeBill.of(scenario, blocks, edges).method(currency)
         reason = _why_dynamic(scenario, blocks)
         if reason is None:
-            return "exact dynamic programming" if scenario.spec.control else "a linear programme"
+            return (
+                "exact dynamic programming"
+                if scenario.operation.has_warm_up
+                else "a linear programme"
+            )
         error = np.format_float_positional(
             round(self.grid_error(scenario, blocks), 6), precision=2, fractional=False, trim="-"
         )

@@ -21,7 +21,7 @@ from wattsweep_agents.planners.soc_grid import (
 )
 from wattsweep_envs.billing.periods import Groups
 from wattsweep_envs.plant.physics import Plant, interval_at, is_curved, soc_change, step, wear_cost
-from wattsweep_envs.simulation.rollout import powers_for_changes_kw
+from wattsweep_envs.simulation.dispatch import powers_for_changes_kw
 from wattsweep_envs.support.arrays import Floats, Ints
 from wattsweep_envs.support.jit import compiled
 

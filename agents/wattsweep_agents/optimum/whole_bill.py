@@ -12,9 +12,9 @@ from wattsweep_envs.billing.ledger import Ledger
 from wattsweep_envs.billing.periods import Groups
 from wattsweep_envs.plant.physics import Plant
 from wattsweep_envs.scenarios.timeline import Timeline
+from wattsweep_envs.simulation.dispatch import site_ledger
 from wattsweep_envs.simulation.foresight import ValueFunction
-from wattsweep_envs.simulation.rollout import site_ledger
-from wattsweep_envs.simulation.running_on import Edges
+from wattsweep_envs.simulation.warm_up import Edges
 from wattsweep_envs.support.arrays import Floats, Ints
 
 _BREACH_FACTOR = 1e4

@@ -14,19 +14,25 @@ from wattsweep_agents.planners.trying_out import (
 from wattsweep_envs.plant.commands import Command
 from wattsweep_envs.plant.physics import UNLIMITED_KW, Interval, interval_at
 from wattsweep_envs.simulation.operation import Commander, command_table
-from wattsweep_envs.simulation.rollout import Controller
+from wattsweep_envs.simulation.rollout import Controller, holding_power
 from wattsweep_envs.support.arrays import Floats, Ints
 from wattsweep_envs.support.jit import compiled
 
 
-def controller_of(horizon: Horizon, plan: Plan) -> Controller:
+def commander_of(horizon: Horizon, plan: Plan) -> Commander:
+    if horizon.stages.timeline.is_lagged:
+        return _deciding_ahead(horizon, plan)
+    return holding_power(_seeing_the_interval(horizon, plan))
+
+
+def _seeing_the_interval(horizon: Horizon, plan: Plan) -> Controller:
     """Looks one step ahead onto the curves, knowing the present interval's load."""
     after, intervals = horizon.curves(plan), horizon.stages.timeline.intervals
     margin = horizon.params.sale_margin
     return lambda rows, soc: _act(horizon.grid, intervals[rows], soc, after(rows), margin)
 
 
-def commander_of(horizon: Horizon, plan: Plan) -> Commander:
+def _deciding_ahead(horizon: Horizon, plan: Plan) -> Commander:
     """Sends the curves' levels under any cap, unless trying commands out finds a better one."""
     curves, schedule, stages = horizon.curves(plan), horizon.schedule, horizon.stages
     grid, timeline = horizon.grid, stages.timeline
@@ -43,7 +49,7 @@ def commander_of(horizon: Horizon, plan: Plan) -> Commander:
         floor, penalty = np.zeros((2, len(rows)))
         cap_kw = np.full(len(rows), UNLIMITED_KW)
         if schedule:
-            floor, cap_kw = schedule.floor[rows], table[tried, -1]
+            floor, cap_kw = schedule.floor[rows], levels.import_cap_kw[tried]
             penalty = horizon.penalty(stages.prices(rows, horizon.params.leads(stages)))
         table[tried] = best_commands(
             grid,

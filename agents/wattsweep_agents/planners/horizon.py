@@ -157,7 +157,7 @@ class Horizon:
 
 
 def _within_modes(plant: Plant) -> Plant:
-    """A plan must not count on a trade for which the inverter has no word."""
+    """A plan must not count on a trade for which the inverter has no mode."""
     if not plant.mode_bits:
         return plant
     return plant._replace(

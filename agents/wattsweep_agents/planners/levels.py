@@ -63,6 +63,11 @@ def command_from_curves(
         charge_to = level(buy * bought_kwh + charge_wear, prefers_full=False)
     if plant.discharge_to_grid:
         export_to = level(sell * delivered_kwh - discharge_wear, prefers_full=True)
+    rate_kw = max(plant.charge_kw, plant.discharge_kw)
     return Command(
-        reserve, store_to, charge_to, export_to, max(plant.charge_kw, plant.discharge_kw)
+        reserve=reserve,
+        store_to=store_to,
+        charge_to=charge_to,
+        export_to=export_to,
+        rate_kw=rate_kw,
     )

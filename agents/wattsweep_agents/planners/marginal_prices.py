@@ -15,8 +15,8 @@ from wattsweep_envs.billing.tariff import Tariff
 from wattsweep_envs.plant.commands import Command
 from wattsweep_envs.scenarios.scenario import Scenario
 from wattsweep_envs.scenarios.timeline import Timeline
-from wattsweep_envs.simulation.operation import through_inverter
-from wattsweep_envs.simulation.rollout import rollout, site_ledger
+from wattsweep_envs.simulation.dispatch import site_ledger
+from wattsweep_envs.simulation.rollout import rollout, through_inverter
 from wattsweep_envs.support.arrays import Floats
 
 SHIFT_ARRAYS = ("price_shifts", "priced_tariff")

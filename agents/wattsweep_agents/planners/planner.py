@@ -15,7 +15,7 @@ from wattsweep_agents.forecasting.predictors import HISTORY_DAYS
 from wattsweep_agents.forecasting.stages import Stages
 from wattsweep_agents.interface.agent import Agent, ParamsT
 from wattsweep_agents.interface.policy import CausalPolicy
-from wattsweep_agents.planners.answers import commander_of, controller_of
+from wattsweep_agents.planners.answers import commander_of
 from wattsweep_agents.planners.horizon import Horizon, HorizonParams, Plan
 from wattsweep_agents.planners.marginal_prices import (
     SHIFT_ARRAYS,
@@ -29,7 +29,6 @@ from wattsweep_envs.plant.physics import Plant
 from wattsweep_envs.scenarios.scenario import Scenario
 from wattsweep_envs.scenarios.timeline import Timeline
 from wattsweep_envs.simulation.operation import Commander
-from wattsweep_envs.simulation.rollout import Controller
 from wattsweep_envs.support.errors import InputError
 from wattsweep_envs.support.spec import Spec, validate
 
@@ -79,9 +78,6 @@ class PlannerPolicy(CausalPolicy, Generic[ParamsT]):
     @abstractmethod
     def planning(self, timeline: Timeline, plant: Plant) -> tuple[Horizon, Plan]:
         """The horizon on a timeline, and what makes its plans."""
-
-    def controller(self, timeline: Timeline, plant: Plant) -> Controller:
-        return controller_of(*self.planning(timeline, plant))
 
     def commander(self, timeline: Timeline, plant: Plant) -> Commander:
         return commander_of(*self.planning(timeline, plant))

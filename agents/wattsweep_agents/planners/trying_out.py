@@ -1,6 +1,6 @@
 """Trying commands out, where the four levels of a cost curve may not be the best one.
 
-Levels take each kWh of a move at one price. An inverter that takes only words, losses or wear that
+Levels take each kWh of a move at one price. An inverter that takes only modes, losses or wear that
 depend on the power, an export limit and a selling price above the buying price all break that. So
 the levels then compete with a few plain commands. Each is carried out on several guesses at the
 coming interval, and the lowest bill plus cost to come wins.
@@ -13,11 +13,10 @@ import numpy as np
 from wattsweep_agents.forecasting.predictors import HISTORY_DAYS
 from wattsweep_agents.forecasting.stages import POWERS, PRICES
 from wattsweep_agents.planners.soc_grid import SocGrid, cost_to_come
-from wattsweep_envs.plant.commands import Command, above_floor, as_sent
+from wattsweep_envs.plant.commands import Command, above_floor, as_sent, command_at
 from wattsweep_envs.plant.inverter import carry_out
 from wattsweep_envs.plant.physics import UNLIMITED_KW, Plant, interval_at, is_curved, meter_kw
 from wattsweep_envs.scenarios.timeline import Timeline
-from wattsweep_envs.simulation.operation import command_at
 from wattsweep_envs.support.arrays import Flags, Floats, Ints
 from wattsweep_envs.support.jit import compiled
 from wattsweep_envs.views.forecasts import or_else
@@ -60,7 +59,8 @@ def guesses(timeline: Timeline, rows: Ints) -> Floats:
 
 def plain_commands(plant: Plant) -> Floats:
     """The levels' rivals as a table of commands, the mildest first."""
-    commands = [Command(), Command(reserve=1.0), Command(store_to=0.0), Command(1.0, 0.0)]
+    commands = [Command(), Command(reserve=1.0), Command(store_to=0.0)]
+    commands.append(Command(reserve=1.0, store_to=0.0))
     for rate in _RATES[:1] if plant.mode_bits else _RATES:
         if plant.charge_from_grid:
             commands.append(Command(charge_to=1.0, rate_kw=rate * plant.charge_kw))

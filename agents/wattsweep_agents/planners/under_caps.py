@@ -21,6 +21,7 @@ from wattsweep_agents.shaving.fitting import (
 )
 from wattsweep_agents.shaving.peak_shaving import fitted
 from wattsweep_agents.shaving.shaver import Shaver
+from wattsweep_envs.plant.commands import Command
 from wattsweep_envs.scenarios.scenario import Scenario
 from wattsweep_envs.simulation.operation import command_table
 from wattsweep_envs.support.arrays import Floats, Ints
@@ -58,7 +59,7 @@ def _fit(scenario: Scenario) -> Shaver:
                 power_kw, stages.prices(origins, regression.leads), caps_kw=caps_kw
             )
 
-        commands = np.zeros((len(simulation.observed), 6))
+        commands = np.zeros((len(simulation.observed), len(Command._fields)))
         commands[rows] = command_table(
             simulation.observed, rows, horizon.command(rows, horizon.all_curves(plan, rows))
         )

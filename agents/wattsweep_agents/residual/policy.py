@@ -20,10 +20,8 @@ from wattsweep_agents.shaving.shaver import Shaver, read_shaver
 from wattsweep_envs.plant.physics import Plant
 from wattsweep_envs.scenarios.scenario import Scenario
 from wattsweep_envs.scenarios.timeline import Timeline
-from wattsweep_envs.simulation.operation import Commander, through_inverter
-from wattsweep_envs.simulation.rollout import Controller
+from wattsweep_envs.simulation.operation import Commander
 from wattsweep_envs.support.arrays import Floats, Ints
-from wattsweep_envs.support.errors import InputError
 from wattsweep_envs.views.supplied import NO_CAP_KW, PLAN_FEATURES, peak_columns
 from wattsweep_envs.views.view import View
 
@@ -67,11 +65,7 @@ class BaseController:
     def fit(cls, scenario: Scenario, params: LearnerParams) -> Self:
         if params.guide is None:
             return cls(None, fitted(scenario).shaver if scenario.spec.tariff.demand else None)
-        if scenario.spec.control is None:
-            raise InputError(
-                f"guide = {params.guide!r} corrects commands. Add the line `control: {{}}` to "
-                f"{scenario.source}."
-            )
+        scenario.require_commands(f"guide = {params.guide!r} corrects commands")
         return cls(
             Guide.fit(params.guide, scenario, params.guide_params), shaver_for_plans(scenario)
         )
@@ -150,6 +144,7 @@ class ResidualPolicy(CausalPolicy):
         )
 
     def commander(self, timeline: Timeline, plant: Plant) -> Commander:
+        timeline = timeline if timeline.is_lagged else timeline.lagged
         guide, shaver = self.base.guide, self.base.shaver
         schedule = shaver.schedule(timeline, plant) if shaver else None
         observes_peaks = not {"free_import", "headroom"}.isdisjoint(self.learnt.inputs)
@@ -167,9 +162,6 @@ class ResidualPolicy(CausalPolicy):
             return columns
 
         return self.learnt.supplied_commander(timeline, plant, supply)
-
-    def controller(self, timeline: Timeline, plant: Plant) -> Controller:
-        return through_inverter(self.commander(timeline.lagged, plant), timeline, plant)
 
     def write(self, directory: Path) -> dict[str, Any]:
         guide, shaver, keys = (

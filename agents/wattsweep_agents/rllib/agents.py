@@ -48,8 +48,6 @@ class DeepAgent(Agent[DeepParamsT]):
     defaults_with_control = DEFAULTS_WITH_CONTROL
     is_squashed: ClassVar[bool] = True
     """Whether the actor's output passes through tanh."""
-    space_with_control: ClassVar[Mapping[str, Any]] = {}
-    """What replaces parts of `search_space` on a scenario with `control`."""
 
     def __init__(self, scenario: Scenario, params: DeepParamsT, seed: int) -> None:
         from wattsweep_agents.rllib.configs import build_algorithm
@@ -59,13 +57,6 @@ class DeepAgent(Agent[DeepParamsT]):
         training = self.base.training(scenario)
         self.scaling = Scaling.fit(training, self.params)
         self.algorithm = build_algorithm(training, self.params, self.scaling, seed)
-
-    @classmethod
-    def search_space_for(cls, scenario: Scenario) -> Mapping[str, Any]:
-        return {
-            **cls.search_space,
-            **(cls.space_with_control if scenario.spec.control is not None else {}),
-        }
 
     @classmethod
     def extra_cpus(cls, params: DeepParamsT) -> int:

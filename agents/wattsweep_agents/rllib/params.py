@@ -40,7 +40,7 @@ OBSERVATION = (
 INSTALLED_OBSERVATION = (*OBSERVATION, "price_position", "price_gain", "dearer_need")
 DEFAULTS_WITH_CONTROL = {
     "observation": INSTALLED_OBSERVATION,
-    # The battery then runs on, where otherwise each block is scored from `soc_initial` to its end.
+    # Blocks then have a warm-up, where otherwise each is scored from `soc_initial` to its end.
     "start_soc": "random",
     "bootstrap": True,
 }

@@ -7,14 +7,14 @@ from typing import Any, Self
 import numpy as np
 
 from wattsweep_agents.interface.agent import Agent, ParamsT
-from wattsweep_agents.interface.policy import CausalPolicy
+from wattsweep_agents.interface.policy import CausalPolicy, writes
 from wattsweep_agents.interface.registry import find_agent
 from wattsweep_envs.billing import clock
 from wattsweep_envs.plant.commands import Command
 from wattsweep_envs.plant.physics import Plant, power_for_soc_change_kw
 from wattsweep_envs.scenarios.timeline import Timeline
-from wattsweep_envs.simulation.operation import Commander, holding_power, through_inverter
-from wattsweep_envs.simulation.rollout import Controller
+from wattsweep_envs.simulation.operation import Commander
+from wattsweep_envs.simulation.rollout import Controller, holding_power, through_inverter
 from wattsweep_envs.support.arrays import Floats
 from wattsweep_envs.support.errors import InputError
 from wattsweep_envs.support.spec import Spec, validate
@@ -32,15 +32,13 @@ class RulePolicy(CausalPolicy):
     def history_hours(self) -> float:
         return self.rule.history_hours
 
-    def controller(self, timeline: Timeline, plant: Plant) -> Controller:
-        return self.rule.controller(self.params, timeline, plant)
-
     def commander(self, timeline: Timeline, plant: Plant) -> Commander:
+        if not plant.takes_commands and writes(self.rule, "controller", Rule):
+            return holding_power(self.rule.controller(self.params, timeline, plant))
         return self.rule.commander(self.params, timeline, plant)
 
-    @property
-    def keeps_to_modes(self) -> bool:
-        return self.rule is not Idle
+    def equipped(self, plant: Plant) -> Plant:
+        return plant._replace(mode_bits=0) if self.rule is Idle else plant
 
     def write(self, directory: Path) -> dict[str, Any]:
         return {"rule": self.rule.name, "params": self.params.model_dump(mode="json")}
@@ -56,8 +54,9 @@ class RulePolicy(CausalPolicy):
 class Rule(Agent[ParamsT]):
     """An agent that is all in its parameters.
 
-    A subclass writes `commander`, `controller` or both, as static methods. Each gets the
-    parameters, the timeline as a policy may see it, and the plant.
+    A subclass writes `commander`, or else `controller` if it answers in kW, as a static method. It
+    gets the parameters, the timeline as a policy may see it, and the plant. A rule that has both
+    uses `controller` where the inverter takes set-points.
     """
 
     policy_type = RulePolicy
@@ -65,18 +64,18 @@ class Rule(Agent[ParamsT]):
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        written = {name for base in cls.__mro__ if base is not Rule for name in vars(base)}
-        if "name" in vars(cls) and not written & {"commander", "controller"}:
+        answers = writes(cls, "commander", Rule) or writes(cls, "controller", Rule)
+        if "name" in vars(cls) and not answers:
             raise TypeError(f"the rule {cls.__name__} needs a commander or a controller. Add one.")
 
     @classmethod
     def commander(cls, params: ParamsT, timeline: Timeline, plant: Plant) -> Commander:
-        """Its answers with `control`. By default, the kW of `controller` are held."""
+        """Its commands. By default, the kW of `controller` are held."""
         return holding_power(cls.controller(params, timeline, plant))
 
     @classmethod
     def controller(cls, params: ParamsT, timeline: Timeline, plant: Plant) -> Controller:
-        """Its answers without `control`. By default, the kW that each command comes to."""
+        """Its answers in kW. By default, what each command comes to."""
         return through_inverter(cls.commander(params, timeline, plant), timeline, plant)
 
     def policy(self) -> RulePolicy:
@@ -103,10 +102,6 @@ class SelfConsumption(Rule[Spec]):
     name = "self-consumption"
 
     @staticmethod
-    def controller(params: Spec, timeline: Timeline, plant: Plant) -> Controller:
-        return _regardless_of_soc(feature_column("balancing_power", timeline, plant))
-
-    @staticmethod
     def commander(params: Spec, timeline: Timeline, plant: Plant) -> Commander:
         return lambda rows, soc, peaks_kw: Command()
 
@@ -117,22 +112,11 @@ class TimeOfUse(Rule[Spec]):
     name = "time-of-use"
 
     @staticmethod
-    def controller(params: Spec, timeline: Timeline, plant: Plant) -> Controller:
-        balancing_kw = feature_column("balancing_power", timeline, plant)
-        level = feature_column("price_level", timeline, plant)
-        request_kw = np.select(
-            [level == OFF_PEAK, level == PEAK],
-            [plant.charge_kw, balancing_kw],
-            np.maximum(balancing_kw, 0.0),
-        )
-        return _regardless_of_soc(request_kw)
-
-    @staticmethod
     def commander(params: Spec, timeline: Timeline, plant: Plant) -> Commander:
-        level = feature_column("price_level", timeline, plant)
-        reserve, charge_to = 1.0 * (level != PEAK), 1.0 * (level == OFF_PEAK)
+        band = feature_column("price_level", timeline, plant)
+        reserve, charge_to = 1.0 * (band != PEAK), 1.0 * (band == OFF_PEAK)
         return lambda rows, soc, peaks_kw: Command(
-            reserve[rows], charge_to=charge_to[rows], rate_kw=plant.charge_kw
+            reserve=reserve[rows], charge_to=charge_to[rows], rate_kw=plant.charge_kw
         )
 
 

@@ -20,12 +20,11 @@ from wattsweep_envs.billing.peaks import (
     new_peaks,
     record_import,
 )
-from wattsweep_envs.plant.commands import above_floor, as_sent
+from wattsweep_envs.plant.commands import above_floor, as_sent, command_at
 from wattsweep_envs.plant.inverter import carry_out
 from wattsweep_envs.plant.physics import UNLIMITED_KW, Plant, interval_at
 from wattsweep_envs.released_paths import renamed_names
 from wattsweep_envs.scenarios.scenario import Scenario
-from wattsweep_envs.simulation.operation import command_at
 from wattsweep_envs.support.arrays import Floats, Ints
 from wattsweep_envs.support.jit import kernel
 

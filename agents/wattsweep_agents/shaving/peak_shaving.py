@@ -26,8 +26,7 @@ from wattsweep_envs.plant.commands import Command
 from wattsweep_envs.plant.physics import Plant
 from wattsweep_envs.scenarios.scenario import Scenario
 from wattsweep_envs.scenarios.timeline import Timeline
-from wattsweep_envs.simulation.operation import Commander, command_table, through_inverter
-from wattsweep_envs.simulation.rollout import Controller
+from wattsweep_envs.simulation.operation import Commander, command_table
 from wattsweep_envs.support.arrays import Floats, Ints
 from wattsweep_envs.support.spec import Fraction, Spec, validate
 from wattsweep_envs.views.features import feature_column
@@ -50,7 +49,7 @@ class TopUp(Spec):
         pays = timeline.buy < dearest * plant.charge_efficiency * plant.discharge_efficiency
         charge_to = self.level * (pays & (position < self.charge_below))
         reserve = np.maximum(charge_to, self.level * (pays & (position < self.hold_below)))
-        return Command(reserve, charge_to=charge_to, rate_kw=plant.charge_kw)
+        return Command(reserve=reserve, charge_to=charge_to, rate_kw=plant.charge_kw)
 
 
 class FittedRule(Spec):
@@ -113,9 +112,6 @@ class PeakShavingPolicy(CausalPolicy):
             return schedule.over(own, rows, soc, peaks_kw)
 
         return command
-
-    def controller(self, timeline: Timeline, plant: Plant) -> Controller:
-        return through_inverter(self.commander(timeline, plant), timeline, plant)
 
     def write(self, directory: Path) -> dict[str, Any]:
         return {"top_up": self.top_up.model_dump(), "shaver": self.shaver.model_dump()}

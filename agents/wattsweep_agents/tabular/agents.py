@@ -62,10 +62,16 @@ class TabularAgent(Agent[TabularParams]):
     rounds = 10
     is_stochastic = True
     divergence_remedy: ClassVar[str] = "Lower it, or the reward weights."
+    space_with_control: ClassVar[Mapping[str, Any]] = {
+        "observation": {"choice": _INSTALLED_STATES},
+        "bins": {"hour": {"choice": [12, 24]}},
+        "episodes": 8000,
+        "discount": {"uniform": [0.995, 0.9995]},
+    }
 
     def __init__(self, scenario: Scenario, params: TabularParams, seed: int) -> None:
         super().__init__(scenario, params, seed)
-        hours = self.scenario.plant.step_hours if scenario.spec.control else 1.0
+        hours = self.scenario.plant.step_hours if scenario.plant.takes_commands else 1.0
         self.stepwise = params.over_steps_of(hours)
         self.base = BaseController.fit(scenario, params)
         task = Task.build(self.base.training(scenario), params)
@@ -79,21 +85,6 @@ class TabularAgent(Agent[TabularParams]):
         )
         self.table = QTable.zeros(space, params.levels)
         self.episodes = 0
-
-    @classmethod
-    def search_space_for(cls, scenario: Scenario) -> Mapping[str, Any]:
-        if scenario.spec.control is None:
-            return cls.search_space
-        states = {
-            "observation": {"choice": _INSTALLED_STATES},
-            "bins": {"hour": {"choice": [12, 24]}},
-        }
-        return {
-            **cls.search_space,
-            **states,
-            "episodes": 8000,
-            "discount": {"uniform": [0.995, 0.9995]},
-        }
 
     @abstractmethod
     def _run(self, first: int, last: int) -> Totals:

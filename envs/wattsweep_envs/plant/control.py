@@ -1,6 +1,6 @@
 """The `control` key of a scenario: how often the inverter gets a command, and which it takes."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import field_validator, model_validator
 
@@ -13,11 +13,25 @@ SHORTEST_DEFAULT_MINUTES = 15
 """Prices change no faster than this, and the inverter follows the load in between."""
 
 
+class Operation(NamedTuple):
+    """All that `control` settles. The defaults are those of a paper's scenario, without it."""
+
+    minutes: int
+    """The time between two commands."""
+    is_lagged: bool = False
+    """Whether a policy decides before the interval, and so cannot see it."""
+    takes_commands: bool = False
+    """What the inverter takes: this and `mode_bits` go into the `Plant`."""
+    mode_bits: int = 0
+    has_warm_up: bool = False
+    """Whether blocks are scored with a warm-up, a terminal value and folds, or each afresh."""
+
+
 class Control(Spec):
     minutes: int | None = None
     """How often a command is sent."""
     modes: tuple[Mode, ...] | None = None
-    """The words that the inverter takes, if it takes no levels."""
+    """The modes that the inverter takes, if it takes no levels."""
 
     @model_validator(mode="before")
     @classmethod
@@ -38,17 +52,22 @@ class Control(Spec):
         if written is None:
             return None
         items = written if isinstance(written, list | tuple) else str(written).split(",")
-        words = ["-".join(str(item).lower().replace("_", " ").split()) for item in items]
-        for word in words:
-            if word not in MODES:
-                raise ValueError(f"there is no mode {word!r}. {suggest(word, MODES)}")
-        if MODES[SELF_USE] not in words:
+        names = ["-".join(str(item).lower().replace("_", " ").split()) for item in items]
+        for name in names:
+            if name not in MODES:
+                raise ValueError(f"there is no mode {name!r}. {suggest(name, MODES)}")
+        if MODES[SELF_USE] not in names:
             raise ValueError("self-use is what an inverter falls back to. Add it to the list.")
-        return tuple(mode for mode in MODES if mode in words)
+        return tuple(mode for mode in MODES if mode in names)
 
-    @property
-    def mode_bits(self) -> int:
-        return sum(1 << MODES.index(mode) for mode in self.modes or ())
+    def operation(self, step_minutes: int) -> Operation:
+        return Operation(
+            self.interval_minutes(step_minutes),
+            is_lagged=True,
+            takes_commands=True,
+            mode_bits=sum(1 << MODES.index(mode) for mode in self.modes or ()),
+            has_warm_up=True,
+        )
 
     def interval_minutes(self, step_minutes: int) -> int:
         """The length of a control interval: a whole number of the data's steps."""

@@ -2,7 +2,7 @@
 
 import math
 
-from wattsweep_envs.plant.commands import Command
+from wattsweep_envs.plant.commands import Command, replaced
 from wattsweep_envs.plant.physics import (
     UNLIMITED_KW,
     Flow,
@@ -36,13 +36,12 @@ def within_levels_kw(follow_kw: Value, to_level_kw: Command) -> Value:
 @inlined
 def inverter_request_kw(plant: Plant, interval: Interval, soc: float, command: Command) -> float:
     """What the inverter asks of the battery in one step, before `physics.step` cuts it."""
-    to_level_kw = Command(
-        power_for_soc_change_kw(plant, command.reserve - soc),
-        power_for_soc_change_kw(plant, command.store_to - soc),
-        power_for_soc_change_kw(plant, command.charge_to - soc),
-        power_for_soc_change_kw(plant, command.export_to - soc),
-        command.rate_kw,
-        command.import_cap_kw,
+    to_level_kw = replaced(
+        command,
+        reserve=power_for_soc_change_kw(plant, command.reserve - soc),
+        store_to=power_for_soc_change_kw(plant, command.store_to - soc),
+        charge_to=power_for_soc_change_kw(plant, command.charge_to - soc),
+        export_to=power_for_soc_change_kw(plant, command.export_to - soc),
     )
     power_kw: float = within_levels_kw(power_for_meter_kw(plant, interval, 0.0), to_level_kw)
     if command.import_cap_kw < UNLIMITED_KW:

@@ -60,9 +60,9 @@ class Plant(NamedTuple):
     inverter: Converter
     curtail_at_negative_price: bool = True
     takes_commands: bool = False
-    """Whether the scenario has `control`. If not, the battery takes set-points in kW."""
+    """Whether the inverter takes levels or modes, rather than set-points in kW."""
     mode_bits: int = 0
-    """A bit for each of `commands.MODES`, if the inverter takes only those words."""
+    """A bit for each of `commands.MODES`, if the inverter takes only those modes."""
     has_demand_charge: bool = False
 
 

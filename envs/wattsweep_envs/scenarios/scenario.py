@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from wattsweep_envs.plant.control import Control
+from wattsweep_envs.plant.control import Operation
 from wattsweep_envs.plant.physics import Plant
 from wattsweep_envs.released_paths import RenamedAttribute
 from wattsweep_envs.scenarios.fingerprint import fingerprint
@@ -55,6 +55,7 @@ class Scenario:
     deal = RenamedAttribute("splits")
     rotations = RenamedAttribute("folds")
     rotated = RenamedAttribute("fold")
+    runs_on = RenamedAttribute("has_warm_up")
 
     @classmethod
     def from_frame(
@@ -72,6 +73,10 @@ class Scenario:
     @property
     def name(self) -> str:
         return self.spec.name
+
+    @cached_property
+    def operation(self) -> Operation:
+        return self.spec.operation(self.timeline.step_minutes)
 
     @cached_property
     def plant(self) -> Plant:
@@ -113,19 +118,19 @@ class Scenario:
             "interpolate_hours."
         )
 
-    def runs_on(self, blocks: Blocks) -> bool:
+    def has_warm_up(self, blocks: Blocks) -> bool:
         """Whether these blocks are scored as parts of one long run, rather than from the start."""
         whole_runs = (
             rows for split in self.splits.whole_runs for rows in self.splits.blocks[split]
         )
         is_whole_run = any(np.array_equal(rows, blocks[0]) for rows in whole_runs)
-        return self.spec.control is not None and not is_whole_run
+        return self.operation.has_warm_up and not is_whole_run
 
     @cached_property
     def folds(self) -> tuple[int, ...]:
         """The other places in the cycle at which test blocks are scored: see `fold`."""
         split = self.spec.split
-        if self.spec.control is None or split.kind != "cycle" or split.test_from:
+        if not self.operation.has_warm_up or split.kind != "cycle" or split.test_from:
             return ()
         folds = {place: _split(self.spec, self.timeline, place) for place in OTHER_TEST_PLACES}
         return tuple(place for place, splits in folds.items() if all(splits.blocks.values()))
@@ -137,15 +142,25 @@ class Scenario:
     @property
     def installed(self) -> "Scenario":
         """The scenario with `control`, at its defaults unless it has its own."""
-        if self.spec.control is not None:
-            return self
-        return replace(self, spec=self.spec.model_copy(update={"control": Control()}))
+        spec = self.spec.installed
+        return self if spec is self.spec else replace(self, spec=spec)
 
-    @cached_property
+    def commanded_every(self, minutes: int) -> "Scenario":
+        """The scenario with another control interval, if it can have that one."""
+        control = self.spec.control
+        if not control or minutes == self.operation.minutes or minutes % self.timeline.step_minutes:
+            return self
+        control = control.model_copy(update={"minutes": minutes})
+        return replace(self, spec=self.spec.model_copy(update={"control": control}))
+
+    def require_commands(self, why: str) -> None:
+        if not self.operation.takes_commands:
+            raise InputError(f"{why}. Add the line `control: {{}}` to {self.source}.")
+
+    @property
     def rows_a_command(self) -> int:
         """How many rows of the data one command lasts."""
-        control, step_minutes = self.spec.control, self.timeline.step_minutes
-        return control.interval_minutes(step_minutes) // step_minutes if control else 1
+        return self.operation.minutes // self.timeline.step_minutes
 
     @cached_property
     def per_command(self) -> "Scenario":
@@ -167,7 +182,8 @@ class Scenario:
     def observed(self) -> Timeline:
         """The timeline that policies get. With `control`, it has a row for each command, and
         each row holds the measurements of the interval before it."""
-        return self.per_command.timeline.lagged if self.spec.control else self.timeline
+        timeline = self.per_command.timeline
+        return timeline.lagged if self.operation.is_lagged else timeline
 
     @cached_property
     def training(self) -> "Scenario":

@@ -1,12 +1,13 @@
 """The keys of a scenario file."""
 
 from datetime import date
+from typing import Self
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, field_validator
 
 from wattsweep_envs.billing.tariff import Tariff
-from wattsweep_envs.plant.control import Control
+from wattsweep_envs.plant.control import Control, Operation
 from wattsweep_envs.plant.equipment import Battery, Converters, Grid, build_plant
 from wattsweep_envs.plant.physics import Plant
 from wattsweep_envs.scenarios.splits import (
@@ -41,15 +42,21 @@ class Site(Spec):
             raise ValueError(f"that time zone is not known. {hint}") from None
         return timezone
 
+    def operation(self, step_minutes: int) -> Operation:
+        return self.control.operation(step_minutes) if self.control else Operation(step_minutes)
+
     def plant(self, step_minutes: int) -> Plant:
-        plant = build_plant(self.battery, self.grid, self.converters, step_minutes)
-        if self.control is None:
-            return plant
-        return plant._replace(
-            takes_commands=True,
-            mode_bits=self.control.mode_bits,
+        operation = self.operation(step_minutes)
+        return build_plant(self.battery, self.grid, self.converters, step_minutes)._replace(
+            takes_commands=operation.takes_commands,
+            mode_bits=operation.mode_bits,
             has_demand_charge=bool(self.tariff.demand),
         )
+
+    @property
+    def installed(self) -> Self:
+        """With `control`, at its defaults unless it has its own."""
+        return self if self.control else self.model_copy(update={"control": Control()})
 
 
 class ScenarioSpec(Site):

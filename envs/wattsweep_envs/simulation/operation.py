@@ -1,4 +1,4 @@
-"""Running a site as installed: a command before each control interval, and an inverter between."""
+"""The one loop that runs a policy: a command for each control interval, and an inverter between."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,14 +12,14 @@ from wattsweep_envs.billing.peaks import (
     new_peaks,
     record_import,
 )
-from wattsweep_envs.plant.commands import Command, as_sent, held_power
-from wattsweep_envs.plant.inverter import carry_out, inverter_request_kw
+from wattsweep_envs.plant.commands import Command, as_sent, command_at
+from wattsweep_envs.plant.inverter import carry_out
 from wattsweep_envs.plant.physics import Flow, Plant, interval_at
 from wattsweep_envs.scenarios.scenario import Scenario
 from wattsweep_envs.scenarios.timeline import Timeline
-from wattsweep_envs.simulation.rollout import Controller, Dispatch, settled
+from wattsweep_envs.simulation.dispatch import Dispatch, settled
 from wattsweep_envs.support.arrays import Blocks, Floats, Ints
-from wattsweep_envs.support.jit import compiled, inlined, interpreted, kernel
+from wattsweep_envs.support.jit import kernel
 
 Commander = Callable[[Ints, Floats, Floats], Command]
 """The command for each of some timeline rows, from the SoC at its start and the peaks so far.
@@ -35,17 +35,31 @@ _CAP_COLUMN = len(Flow._fields)
 
 
 def operate(
-    scenario: Scenario, runs: Blocks, commander: Commander, *, words: bool = True
+    scenario: Scenario,
+    runs: Blocks,
+    commander: Commander,
+    equipped: Callable[[Plant], Plant] = lambda plant: plant,
+) -> Dispatch:
+    """`run_commands` on a scenario, whose plant `equipped` may change."""
+    plant, commanded = equipped(scenario.plant), equipped(scenario.per_command.plant)
+    return run_commands(scenario.timeline, plant, runs, commander, scenario.observed, commanded)
+
+
+def run_commands(
+    timeline: Timeline,
+    plant: Plant,
+    runs: Blocks,
+    commander: Commander,
+    observed: Timeline,
+    commanded: Plant,
 ) -> Dispatch:
     """Start each run at the initial charge, and ask for a command at every control interval.
 
-    `runs` hold rows of the data; `commander` gets rows of `scenario.observed`. Without `words`,
-    the inverter takes any command, whatever `control.modes` says.
+    `runs` hold rows of `timeline`, and `commander` gets rows of `observed`. That and `commanded`
+    have the step of the control interval.
     """
-    plant, commanded = scenario.plant, scenario.per_command.plant
-    commanded = commanded if words else commanded._replace(mode_bits=0)
     rows, run = np.concatenate(runs), np.repeat(np.arange(len(runs)), list(map(len, runs)))
-    interval_of_row = rows // scenario.rows_a_command
+    interval_of_row = rows // (observed.step_minutes // timeline.step_minutes)
     # Where each command starts among `rows`, and which commands belong to each run.
     starts = np.flatnonzero(np.diff(interval_of_row, prepend=-1) | np.diff(run, prepend=-1))
     edges, counts = np.append(starts, len(rows)), np.bincount(run[starts])
@@ -53,8 +67,8 @@ def operate(
 
     flows, soc = np.empty((len(rows), _CAP_COLUMN + 1)), np.full(len(runs), plant.soc_initial)
     going, ends = np.arange(len(runs)), set(counts.tolist())
-    peaks_kw = _before_any_peak_kw(scenario.timeline, len(runs))
-    tables = scenario.timeline.ledger.tables
+    peaks_kw = before_any_peak_kw(timeline, len(runs))
+    tables = timeline.ledger.tables
     peaks = new_peaks(tables, len(runs))
     import_kw = flows[:, Flow._fields.index("import_kw")]
     for turn in range(counts.max()):
@@ -62,28 +76,18 @@ def operate(
             going = going[counts[going] > turn]
         now = firsts[going] + turn
         asked, now_soc = interval_of_row[edges[now]], soc[going]
-        commands = command_table(
-            scenario.observed, asked, commander(asked, now_soc, peaks_kw[going])
-        )
+        commands = command_table(observed, asked, commander(asked, now_soc, peaks_kw[going]))
         _carry_out_each(
-            plant,
-            commanded,
-            scenario.timeline.intervals,
-            rows,
-            edges,
-            now,
-            commands,
-            now_soc,
-            flows,
+            plant, commanded, timeline.intervals, rows, edges, now, commands, now_soc, flows
         )
         soc[going] = now_soc
         if peaks_kw.size:
             _meter_each(tables, peaks, going, rows, edges, now, import_kw, peaks_kw)
     dispatch = Dispatch(rows, run, *flows.T[:_CAP_COLUMN])
-    return settled(replace(dispatch, import_cap_kw=flows[:, _CAP_COLUMN]), scenario.timeline, plant)
+    return settled(replace(dispatch, import_cap_kw=flows[:, _CAP_COLUMN]), timeline, plant)
 
 
-def _before_any_peak_kw(timeline: Timeline, runs: int) -> Floats:
+def before_any_peak_kw(timeline: Timeline, runs: int) -> Floats:
     free_kw = [charge.free_import_kw(0.0) for charge in timeline.ledger.tariff.demand]
     return np.tile(np.array(free_kw), (runs, 1))
 
@@ -98,19 +102,6 @@ def command_table(timeline: Timeline, rows: Ints, command: Command) -> Floats:
         field, time = Command._fields[column], timeline.times[rows[place]]
         raise FloatingPointError(f"the policy's {field} is NaN at {time}")
     return table
-
-
-@inlined
-def command_at(commands: Floats, row: int) -> Command:
-    """One row of `command_table`."""
-    return Command(
-        commands[row, 0],
-        commands[row, 1],
-        commands[row, 2],
-        commands[row, 3],
-        commands[row, 4],
-        commands[row, 5],
-    )
 
 
 @kernel
@@ -153,36 +144,3 @@ def _meter_each(
         next_row = rows[min(edges[now[i] + 1], len(rows) - 1)]
         for charge in range(peaks_kw.shape[1]):
             peaks_kw[run, charge] = free_import_kw(tables, peaks, run, next_row, charge)
-
-
-def holding_power(controller: Controller) -> Commander:
-    """The commander of a policy that answers in kW: each answer is held for its interval."""
-
-    def command(rows: Ints, soc: Floats, peaks_kw: Floats) -> Command:
-        request_kw = np.asarray(controller(rows, soc), dtype=float)
-        with interpreted():
-            return held_power(request_kw)
-
-    return command
-
-
-def through_inverter(commander: Commander, timeline: Timeline, plant: Plant) -> Controller:
-    """The controller of a policy that answers in commands: the kW that each comes to."""
-
-    def control(rows: Ints, soc: Floats) -> Floats:
-        command = commander(rows, soc, _before_any_peak_kw(timeline, len(rows)))
-        commands = command_table(timeline, rows, command)
-        return _requests_kw(plant, timeline.intervals, rows, soc, commands)
-
-    return control
-
-
-@compiled
-def _requests_kw(
-    plant: Plant, intervals: Floats, rows: Ints, soc: Floats, commands: Floats
-) -> Floats:
-    request_kw = np.empty(len(rows))
-    for i, row in enumerate(rows):
-        command = as_sent(plant, command_at(commands, i), soc[i])
-        request_kw[i] = inverter_request_kw(plant, interval_at(intervals, row), soc[i], command)
-    return request_kw

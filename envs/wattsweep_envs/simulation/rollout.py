@@ -1,196 +1,64 @@
-"""Running a controller through blocks of a timeline, all blocks in step."""
+"""Adapters between answers in kW and commands, for policies and programs that speak in kW."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wattsweep_envs.billing.ledger import Ledger
-from wattsweep_envs.plant.physics import (
-    Flow,
-    Plant,
-    interval_at,
-    power_for_meter_kw,
-    power_for_soc_change_kw,
-    step,
-)
+from wattsweep_envs.plant.commands import Command, as_sent, command_at, held_power
+from wattsweep_envs.plant.inverter import inverter_request_kw
+from wattsweep_envs.plant.physics import Plant, interval_at
 from wattsweep_envs.scenarios.timeline import Timeline
+from wattsweep_envs.simulation.dispatch import Dispatch as Dispatch
+from wattsweep_envs.simulation.dispatch import at_rest as at_rest
+from wattsweep_envs.simulation.dispatch import balancing_power_kw as balancing_power_kw
+from wattsweep_envs.simulation.dispatch import step_rows as step_rows
+from wattsweep_envs.simulation.operation import (
+    Commander,
+    before_any_peak_kw,
+    command_table,
+    run_commands,
+)
 from wattsweep_envs.support.arrays import Blocks, Floats, Ints
-from wattsweep_envs.support.jit import compiled
+from wattsweep_envs.support.jit import compiled, interpreted
 
 Controller = Callable[[Ints, Floats], Floats]
 """From timeline rows and the SoC at the start of each, the kW to ask of the battery."""
 
-_FLOW_FIELDS = len(Flow._fields)
-_SOC_COLUMN = Flow._fields.index("soc")
-
-
-@dataclass(frozen=True, eq=False)
-class Dispatch:
-    """What happened at each row, block after block.
-
-    `rows` are timeline rows, and `block` numbers the block of each. The fields from `allowed_kw` to
-    `wear` are those of `Flow`, so `soc` is at the end of the interval.
-    """
-
-    rows: Ints
-    block: Ints
-    allowed_kw: Floats
-    power_kw: Floats
-    soc: Floats
-    import_kw: Floats
-    export_kw: Floats
-    curtailed_kw: Floats
-    wear: Floats
-    bill: Floats
-    """All of it. What a whole period owes is spread evenly over its rows."""
-    start_soc: Floats | None = None
-    """By block, where that is not `soc_initial`."""
-    carried: Floats | None = None
-    """By block: the value of the charge that it started with, less that of what it left. It is
-    part of `bill`, on the block's first and last rows."""
-    demand: Floats | None = None
-    """The demand charges within `bill`, as `fixed` is the fixed ones. See `parts`."""
-    fixed: Floats | None = None
-    import_cap_kw: Floats | None = None
-    """The cap that the inverter was sent, and infinity for none. None if it took no commands."""
-
-    @property
-    def parts(self) -> dict[str, Floats]:
-        """`bill` as `energy`, `demand`, `fixed` and `wear`. What is `carried` counts as energy."""
-        demand, fixed = (0 * self.bill if p is None else p for p in (self.demand, self.fixed))
-        energy = self.bill - demand - fixed - self.wear
-        return {"energy": energy, "demand": demand, "fixed": fixed, "wear": self.wear}
-
-    @property
-    def bill_parts(self) -> dict[str, float]:
-        """The total of each of `parts`."""
-        return {name: float(money.sum()) for name, money in self.parts.items()}
-
-    @property
-    def block_bills(self) -> Floats:
-        return np.asarray(np.bincount(self.block, weights=self.bill), dtype=float)
-
-    @property
-    def first_places(self) -> Ints:
-        """Where each block starts in the arrays."""
-        return np.flatnonzero(np.diff(self.block, prepend=-1))
-
-    def soc_before(self, plant: Plant) -> Floats:
-        """The SoC at the start of each row."""
-        soc = np.roll(self.soc, 1)
-        soc[self.first_places] = plant.soc_initial if self.start_soc is None else self.start_soc
-        return soc
-
-
-def settled(dispatch: Dispatch, timeline: Timeline, plant: Plant) -> Dispatch:
-    """The dispatch with the whole bill, where the physics has priced only its rows."""
-    if not timeline.ledger.tariff.period_rules:
-        return dispatch
-    energy, demand, fixed = site_ledger(timeline, plant).settle(
-        dispatch.rows, dispatch.block, dispatch.import_kw, dispatch.export_kw
-    )
-    bill = energy + demand + fixed + dispatch.wear
-    return replace(dispatch, bill=bill, demand=demand, fixed=fixed)
-
-
-def site_ledger(timeline: Timeline, plant: Plant) -> Ledger:
-    """The timeline's ledger, with the idle meter that yearly netting needs."""
-    if timeline.ledger.tariff.netting != "year":
-        return timeline.ledger
-    if (site_ledger, plant) not in timeline.memo:
-        idle = at_rest(timeline, plant)
-        idle_kw = np.where(timeline.is_known, idle.import_kw - idle.export_kw, np.nan)
-        timeline.memo[site_ledger, plant] = replace(timeline.ledger, idle_kw=idle_kw)
-    ledger: Ledger = timeline.memo[site_ledger, plant]
-    return ledger
-
 
 def rollout(timeline: Timeline, plant: Plant, blocks: Blocks, controller: Controller) -> Dispatch:
     """Start each block at the initial charge and ask the controller at every row."""
-    lengths = np.array([len(rows) for rows in blocks])
-    rows = np.concatenate(blocks)
-    flows = np.empty((len(rows), _FLOW_FIELDS))
-    places, soc = np.cumsum(lengths) - lengths, np.full(len(blocks), plant.soc_initial)
-    remaining, shortest = lengths, lengths.min()
-    for offset in range(lengths.max()):
-        if offset >= shortest:
-            going = remaining > offset
-            places, soc, remaining = places[going], soc[going], remaining[going]
-        now = rows[places]
-        request_kw = np.asarray(controller(now, soc), dtype=float)
-        if np.isnan(request_kw).any():
-            time = timeline.times[now[np.isnan(request_kw)][0]]
-            raise FloatingPointError(f"the policy asked for NaN kW at {time}")
-        outcome = step_rows(plant, timeline.intervals, now, soc, request_kw)
-        flows[places] = outcome
-        places, soc = places + 1, outcome[:, _SOC_COLUMN].copy()
-    block = np.repeat(np.arange(len(blocks)), lengths)
-    return settled(Dispatch(rows, block, *flows.T), timeline, plant)
+    set_points = plant._replace(takes_commands=False, mode_bits=0)
+    return run_commands(timeline, plant, blocks, holding_power(controller), timeline, set_points)
 
 
-def replay(
-    timeline: Timeline,
-    plant: Plant,
-    blocks: Blocks,
-    request_kw: Floats,
-    start_soc: Floats | None = None,
-) -> Dispatch:
-    """Follow requests that are all known beforehand: one for each row, block after block."""
-    rows, block = np.concatenate(blocks), np.repeat(np.arange(len(blocks)), list(map(len, blocks)))
-    starts = np.full(len(blocks), plant.soc_initial) if start_soc is None else start_soc
-    flows = _replay(plant, timeline.intervals, rows, block, starts, request_kw)
-    return settled(replace(Dispatch(rows, block, *flows.T), start_soc=start_soc), timeline, plant)
+def holding_power(controller: Controller) -> Commander:
+    """The commander of a policy that answers in kW: each answer is held for its interval."""
+
+    def command(rows: Ints, soc: Floats, peaks_kw: Floats) -> Command:
+        request_kw = np.asarray(controller(rows, soc), dtype=float)
+        with interpreted():
+            return held_power(request_kw)
+
+    return command
+
+
+def through_inverter(commander: Commander, timeline: Timeline, plant: Plant) -> Controller:
+    """The controller of a policy that answers in commands: the kW that each comes to."""
+
+    def control(rows: Ints, soc: Floats) -> Floats:
+        command = commander(rows, soc, before_any_peak_kw(timeline, len(rows)))
+        commands = command_table(timeline, rows, command)
+        return _requests_kw(plant, timeline.intervals, rows, soc, commands)
+
+    return control
 
 
 @compiled
-def _replay(
-    plant: Plant, intervals: Floats, rows: Ints, block: Ints, start_soc: Floats, request_kw: Floats
+def _requests_kw(
+    plant: Plant, intervals: Floats, rows: Ints, soc: Floats, commands: Floats
 ) -> Floats:
-    flows, soc = np.empty((len(rows), _FLOW_FIELDS)), start_soc.copy()
+    request_kw = np.empty(len(rows))
     for i, row in enumerate(rows):
-        flow = step(plant, interval_at(intervals, row), soc[block[i]], request_kw[i])
-        soc[block[i]] = flow.soc
-        for column, value in enumerate(flow):
-            flows[i, column] = value
-    return flows
-
-
-@compiled
-def step_rows(
-    plant: Plant, intervals: Floats, rows: Ints, soc: Floats, request_kw: Floats
-) -> Floats:
-    """`physics.step` at several rows, with a column for each field of `Flow`."""
-    flows = np.empty((len(rows), _FLOW_FIELDS))
-    for i, row in enumerate(rows):
-        flow = step(plant, interval_at(intervals, row), soc[i], request_kw[i])
-        for column, value in enumerate(flow):
-            flows[i, column] = value
-    return flows
-
-
-@compiled
-def powers_for_changes_kw(plant: Plant, soc_changes: Floats) -> Floats:
-    """The power that moves the SoC by each of these in one step."""
-    return np.array([power_for_soc_change_kw(plant, change) for change in soc_changes])
-
-
-def at_rest(timeline: Timeline, plant: Plant) -> Dispatch:
-    """Every row of the timeline, with the battery idle. Its `bill` prices each row alone."""
-    rows = np.arange(len(timeline))
-    soc, rest_kw = np.full(len(rows), plant.soc_initial), np.zeros(len(rows))
-    flows = step_rows(plant, timeline.intervals, rows, soc, rest_kw)
-    return Dispatch(rows, np.zeros_like(rows), *flows.T)
-
-
-def balancing_power_kw(timeline: Timeline, plant: Plant) -> Floats:
-    """The battery power that brings the meter to zero at each row."""
-    return _balancing_power_kw(plant, timeline.intervals)
-
-
-@compiled
-def _balancing_power_kw(plant: Plant, intervals: Floats) -> Floats:
-    power_kw = np.empty(len(intervals))
-    for row in range(len(intervals)):
-        power_kw[row] = power_for_meter_kw(plant, interval_at(intervals, row), 0.0)
-    return power_kw
+        command = as_sent(plant, command_at(commands, i), soc[i])
+        request_kw[i] = inverter_request_kw(plant, interval_at(intervals, row), soc[i], command)
+    return request_kw

@@ -16,7 +16,7 @@ import pandas as pd
 
 from wattsweep_envs.plant.physics import Plant
 from wattsweep_envs.scenarios.timeline import Timeline
-from wattsweep_envs.simulation.rollout import balancing_power_kw
+from wattsweep_envs.simulation.dispatch import balancing_power_kw
 from wattsweep_envs.support.arrays import Floats, Ints
 from wattsweep_envs.support.registry import Registry
 from wattsweep_envs.views.forecasts import (

@@ -11,7 +11,7 @@ from wattsweep_envs.plant.physics import Flow, Interval, Plant, interval_at, ste
 from wattsweep_envs.scenarios.scenario import Scenario
 from wattsweep_envs.scenarios.splits import Split
 from wattsweep_envs.scenarios.timeline import Timeline
-from wattsweep_envs.simulation.rollout import at_rest
+from wattsweep_envs.simulation.dispatch import at_rest
 from wattsweep_envs.support.arrays import Blocks, Floats, Ints
 from wattsweep_envs.support.errors import InputError
 from wattsweep_envs.support.jit import inlined
@@ -50,7 +50,7 @@ class Dynamics(NamedTuple):
     weights: Weights
     table: Floats
     metered: Metered | None = None
-    """Given where actions are commands."""
+    """Without it, a set-point goes straight to the physics, which is the same and far quicker."""
 
 
 @inlined
@@ -193,11 +193,8 @@ def _check_action_mode(scenario: Scenario, view: View) -> None:
     planned += ["action_mode: correction"] * (view.action_mode == "correction")
     if planned and not PLAN_FEATURES.keys() <= scenario.timeline.supplied.keys():
         raise InputError(f"{planned[0]} needs a plan, which only an agent with `guide` has.")
-    if view.action_mode == "target" and scenario.spec.control is None:
-        raise InputError(
-            "action_mode: target gives commands. "
-            f"Add the line `control: {{}}` to {scenario.source}."
-        )
+    if view.action_mode == "target":
+        scenario.require_commands("action_mode: target gives commands")
     if view.action_mode == "cap" and not scenario.spec.tariff.demand:
         raise InputError(f"action_mode: cap needs a demand charge, and {scenario.source} has none.")
 

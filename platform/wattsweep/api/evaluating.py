@@ -21,7 +21,7 @@ from wattsweep_agents.rule_based.rules import Rule
 from wattsweep_envs.scenarios.scenario import Scenario, load_scenario
 from wattsweep_envs.scenarios.scenario_file import ScenarioSource
 from wattsweep_envs.scenarios.splits import Split
-from wattsweep_envs.simulation.rollout import Dispatch
+from wattsweep_envs.simulation.dispatch import Dispatch
 from wattsweep_envs.support.errors import InputError, suggest
 from wattsweep_envs.support.jit import interpreted
 from wattsweep_envs.support.spec import validate
@@ -65,7 +65,6 @@ def _is_light(policy: str | Path, scenario: Scenario) -> bool:
     name = str(policy)
     return (
         "numba" not in sys.modules
-        and name in agent_names()
         and is_built_in(name)
         and issubclass(find_agent(name), Rule)
         and len(scenario.timeline) <= MOST_INTERPRETED_ROWS

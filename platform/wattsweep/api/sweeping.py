@@ -129,7 +129,7 @@ def prepare(
         repairs = [repair for repair in scenario.repairs if repair not in scenario.warnings]
         for line in (*repairs, *(f"warning: {text}" for text in scenario.warnings)):
             progress.say(f"  {line}")
-        if scenario.spec.control is None and not _is_on_preset_data(scenario):
+        if not scenario.operation.is_lagged and not _is_on_preset_data(scenario):
             progress.say(f"  {_flattery(scenario)}")
     for note in plan.notes:
         progress.say(note)

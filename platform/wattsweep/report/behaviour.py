@@ -31,8 +31,8 @@ from wattsweep_agents.interface.registry import CEILING
 from wattsweep_agents.optimum.optimal import OptimalPolicy
 from wattsweep_envs.plant.physics import Flow
 from wattsweep_envs.scenarios.scenario import Scenario
-from wattsweep_envs.simulation.operation import through_inverter
-from wattsweep_envs.simulation.rollout import Dispatch, step_rows
+from wattsweep_envs.simulation.dispatch import Dispatch, step_rows
+from wattsweep_envs.simulation.rollout import through_inverter
 from wattsweep_envs.support.arrays import Floats, Ints
 from wattsweep_envs.support.errors import InputError
 
@@ -189,13 +189,8 @@ def policy_map(policy: CausalPolicy, scenario: Scenario) -> tuple[Ints, Floats, 
     levels = plant.soc_min + centres * (plant.soc_max - plant.soc_min)
 
     asked_rows, asked_soc = np.tile(rows, SOC_LEVELS), np.repeat(levels, len(rows))
-    if plant.takes_commands:
-        controller = through_inverter(policy.commander(scenario.observed, plant), timeline, plant)
-    else:
-        controller = policy.controller(timeline, plant)
-    request_kw = np.asarray(controller(asked_rows, asked_soc), dtype=float)
-    if np.isnan(request_kw).any():
-        raise FloatingPointError("it asked for NaN kW.")
+    controller = through_inverter(policy.prepare(scenario.observed, plant), timeline, plant)
+    request_kw = controller(asked_rows, asked_soc)
     flows = step_rows(plant, timeline.intervals, asked_rows, asked_soc, request_kw)
     power_kw = flows[:, _POWER_COLUMN].reshape(SOC_LEVELS, len(rows))
     totals_kw = np.array([np.bincount(column, level_kw) for level_kw in power_kw])

@@ -110,7 +110,7 @@ class Outcome(BaseModel):
     rotated_bills: list[float] = []
     """The bill of each test block of the folds, under a policy that never saw it."""
     running_bills: list[list[float]] | None = None
-    """For each seed, the test rows as blocks of a battery that runs on, if the above are not."""
+    """For each seed, the test rows as blocks with a warm-up, if the above are not."""
     saving_per_year: float | None = None
     """For a policy that learnt nothing: measured on all of the data, rather than estimated."""
     exported_seed: int = 0
@@ -149,7 +149,7 @@ class Board(BaseModel):
     installed: bool = False
     rotations: list[int] = []
     runs_on: bool = False
-    """Whether money a year rests on a battery that runs on, as it does from format 2."""
+    """Whether money a year rests on blocks with a warm-up, as it does from format 2."""
     fingerprint: dict[str, str]
     optimal_method: str
     days_of_data: float

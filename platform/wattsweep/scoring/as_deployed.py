@@ -6,8 +6,8 @@ from wattsweep_agents.deployment.bundle import Bundle
 from wattsweep_agents.deployment.training_times import share_seen
 from wattsweep_envs.scenarios.scenario import Scenario
 from wattsweep_envs.scenarios.timeline import Timeline
-from wattsweep_envs.simulation.rollout import Dispatch, replay
-from wattsweep_envs.simulation.running_on import edges_of, with_edges_valued
+from wattsweep_envs.simulation.dispatch import Dispatch, replay
+from wattsweep_envs.simulation.warm_up import edges_of, with_edges_valued
 from wattsweep_envs.support.arrays import Blocks
 
 _NEW_TARIFF = "To give it this one: wattsweep set-tariff BUNDLE --scenario FILE --to DIR"
@@ -22,7 +22,7 @@ def deployed_dispatch(bundle: Bundle, scenario: Scenario, blocks: Blocks) -> Dis
     billed = replay(
         scenario.timeline, scenario.plant, blocks, dispatch.power_kw, dispatch.start_soc
     )
-    if scenario.runs_on(blocks):
+    if scenario.has_warm_up(blocks):
         return with_edges_valued(billed, scenario.plant, edges_of(scenario, blocks))
     return billed
 
@@ -37,7 +37,7 @@ def _missing_prices(bundle: Bundle, scenario: Scenario) -> list[str]:
 
 
 def deployment_warnings(bundle: Bundle, scenario: Scenario) -> list[str]:
-    warnings, has_control = [], scenario.spec.control is not None
+    warnings, plant = [], scenario.per_command.plant
     if missing := _missing_prices(bundle, scenario):
         warnings.append(
             f"the bundle's tariff follows the series {missing[0]!r}, which the scenario lacks, so "
@@ -53,14 +53,14 @@ def deployment_warnings(bundle: Bundle, scenario: Scenario) -> list[str]:
             f"the bundle keeps the clock of {bundle.site.timezone}, but is scored on that of "
             f"{scenario.spec.timezone}. {_NEW_TARIFF}"
         )
-    if (bundle.site.control is not None) != has_control:
-        trained, scored = ("without", "with") if has_control else ("with", "without")
+    own = bundle.site.plant(bundle.step_minutes)
+    if own.takes_commands != plant.takes_commands:
+        trained, scored = ("without", "with") if plant.takes_commands else ("with", "without")
         warnings.append(
             f"the policy was made {trained} `control`, and is scored {scored} it. "
             "Train it on this scenario."
         )
-    site = bundle.site.model_copy(update={"control": scenario.spec.control})
-    if site.plant(bundle.step_minutes) != scenario.per_command.plant:
+    if own._replace(takes_commands=plant.takes_commands, mode_bits=plant.mode_bits) != plant:
         warnings.append("the policy was made for another battery, grid or step length.")
     return warnings
 
@@ -72,13 +72,8 @@ def is_in_sample(bundle: Bundle, scenario: Scenario, blocks: Blocks) -> bool | N
 
 
 def _believed(bundle: Bundle, scenario: Scenario) -> Scenario:
+    scenario = scenario.commanded_every(bundle.step_minutes)
     spec, step_minutes = scenario.spec, scenario.timeline.step_minutes
-    minutes = bundle.step_minutes
-    if spec.control and minutes != scenario.observed.step_minutes and minutes % step_minutes == 0:
-        spec = spec.model_copy(
-            update={"control": spec.control.model_copy(update={"minutes": minutes})}
-        )
-        scenario = replace(scenario, spec=spec)
     if _missing_prices(bundle, scenario) or not _has_other_tariff(bundle, scenario):
         return scenario
     spec = spec.model_copy(update={"tariff": bundle.site.tariff})

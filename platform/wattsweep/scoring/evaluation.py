@@ -19,7 +19,7 @@ from wattsweep.scoring.scorer import IDLE, Scorer
 from wattsweep_agents.interface.policy import Policy
 from wattsweep_envs.scenarios.scenario import Scenario
 from wattsweep_envs.scenarios.splits import Splits
-from wattsweep_envs.simulation.rollout import Dispatch
+from wattsweep_envs.simulation.dispatch import Dispatch
 from wattsweep_envs.support.arrays import Blocks, Ints
 
 DAYS_A_YEAR = 365
@@ -60,7 +60,7 @@ class Evaluation:
         whole = replace(self.scenario, splits=Splits({"all": self.scenario.blocks("all")}, ()))
         pieces = self._pieces(whole.blocks("all")[0])
         idle, own = (
-            policy.dispatch_running_on(whole, pieces).bill.sum() for policy in (IDLE, rule)
+            policy.dispatch_with_warm_up(whole, pieces).bill.sum() for policy in (IDLE, rule)
         )
         return float(idle - own) * DAYS_A_YEAR / self.days_of_data
 
@@ -86,12 +86,12 @@ class Evaluation:
 
     def _running_bills(self, seeds: Sequence[Policy]) -> list[list[float]] | None:
         scenario, blocks = self.scenario, self.scenario.blocks("test")
-        if scenario.runs_on(blocks):
+        if scenario.has_warm_up(blocks):
             return None
         if scenario.spec.split.test_from:
             blocks = self._pieces(blocks[0])
         return [
-            policy.dispatch_running_on(scenario, blocks).block_bills.tolist() for policy in seeds
+            policy.dispatch_with_warm_up(scenario, blocks).block_bills.tolist() for policy in seeds
         ]
 
     def _pieces(self, rows: Ints) -> Blocks:

@@ -56,7 +56,7 @@ def _board(folder: SweepFolder, trials: list[Trial], trained_on: str, scenario: 
         or share_seen(seen, scenario, scenario.blocks("test")) > 0,
         block_days=scenario.spec.split.block_days,
         by_month=scenario.block_name == "month",
-        installed=scenario.spec.control is not None,
+        installed=scenario.operation.is_lagged,
         rotations=list(evaluation.places),
         runs_on=True,
         fingerprint=scenario.fingerprint,

@@ -5,7 +5,7 @@ import numpy as np
 from wattsweep.results.records import MonthlyDemand
 from wattsweep_envs.scenarios.scenario import Scenario
 from wattsweep_envs.scenarios.timeline import Timeline
-from wattsweep_envs.simulation.rollout import Dispatch
+from wattsweep_envs.simulation.dispatch import Dispatch
 from wattsweep_envs.support.arrays import Floats, Ints
 
 

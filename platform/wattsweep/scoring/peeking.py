@@ -45,11 +45,6 @@ def _answers(policy: CausalPolicy, scenario: Scenario, timeline: Timeline, rows:
     plant = scenario.per_command.plant
     asked = np.repeat(rows, len(_CHARGES))
     soc = plant.soc_min + np.tile(_CHARGES, len(rows)) * (plant.soc_max - plant.soc_min)
-    if plant.takes_commands:
-        peaks_kw = np.zeros((len(asked), len(scenario.spec.tariff.demand)))
-        answers = command_table(
-            timeline, asked, policy.commander(timeline, plant)(asked, soc, peaks_kw)
-        )
-    else:
-        answers = np.asarray(policy.controller(timeline, plant)(asked, soc), dtype=float)
-    return answers.reshape(len(rows), -1)
+    peaks_kw = np.zeros((len(asked), len(scenario.spec.tariff.demand)))
+    command = policy.prepare(timeline, plant)(asked, soc, peaks_kw)
+    return command_table(timeline, asked, command).reshape(len(rows), -1)

@@ -11,7 +11,7 @@ from wattsweep_envs.support.arrays import Floats
 
 
 class YearlyMoney:
-    """A share of the optimum's saving on a battery that runs on, times that saving in a year.
+    """A share of the optimum's saving in one unbroken run, times that saving in a year.
 
     What self-use saves in the year is known exactly. Where the test blocks flatter it or wrong it,
     they do the same to a policy that behaves like it, and the estimate is corrected in proportion.

@@ -59,5 +59,5 @@ def _read_by(rules: Iterable[RulePolicy], scenario: Scenario) -> list[str]:
         return []
     timeline, plant = replace(scenario.observed), scenario.per_command.plant
     for policy in own_rules:
-        (policy.commander if plant.takes_commands else policy.controller)(timeline, plant)
+        policy.prepare(timeline, plant)
     return user_features_computed_on(timeline, plant)

@@ -30,7 +30,7 @@ _DEMAND_CHARGE = Lack("a demand charge", "Add tariff.demand if the site pays one
 def lack_of(agent: type[Agent[Any]], space: Space, scenario: Scenario) -> Lack | None:
     if agent.needs_demand_charge and not scenario.spec.tariff.demand:
         return _DEMAND_CHARGE
-    if scenario.spec.control is None:
+    if not scenario.operation.takes_commands:
         if agent.needs_control:
             return _CONTROL
         if any(params.get("guide") for params in space.probes({})):
@@ -66,8 +66,8 @@ def check_transfers(plan: Plan, source: str) -> None:
 
 def _obstacle(agent: type[Agent[Any]], home: Scenario, away: Scenario) -> str | None:
     """Why a policy that was trained at `home` cannot run `away`, and what to do."""
-    has_control, is_fitted = home.spec.control is not None, not issubclass(agent, Rule)
-    if has_control != (away.spec.control is not None) and (is_fitted or agent.needs_control):
+    has_control, is_fitted = home.operation.takes_commands, not issubclass(agent, Rule)
+    if has_control != away.operation.takes_commands and (is_fitted or agent.needs_control):
         return (
             f"{home.name if has_control else away.name} has control and the other has none, so "
             "their policies see and answer different things. Give control to both, or to neither."
@@ -78,7 +78,7 @@ def _obstacle(agent: type[Agent[Any]], home: Scenario, away: Scenario) -> str | 
             f"It is trained under {here} demand charge(s), and there would be {there}. "
             "Give both tariffs as many."
         )
-    ours, theirs = (s.timeline.step_minutes * s.rows_a_command for s in (home, away))
+    ours, theirs = home.operation.minutes, away.operation.minutes
     # A table or a network that answers in kW runs at any step.
     if ours != theirs and (is_fitted if has_control else issubclass(agent, Planner)):
         key = "control.minutes" if has_control else "step_minutes"

@@ -11,8 +11,8 @@ from wattsweep_agents.optimum import solver
 from wattsweep_agents.optimum.optimal import OptimalPolicy
 from wattsweep_agents.rule_based.rules import Idle, RulePolicy, SelfConsumption, TimeOfUse
 from wattsweep_envs.scenarios.scenario import load_scenario
-from wattsweep_envs.simulation.rollout import replay
-from wattsweep_envs.simulation.running_on import edges_of, with_edges_valued
+from wattsweep_envs.simulation.dispatch import replay
+from wattsweep_envs.simulation.warm_up import edges_of, with_edges_valued
 
 LOSSLESS = {"charge_efficiency": 1, "discharge_efficiency": 1}
 STEPS = [{"up_to_kw": kw, "price": price} for kw, price in ((1, 8), (2, 20), (5, 50), (9, 90))]
@@ -135,10 +135,10 @@ def assert_none_beats(scenario, blocks):
     for size_kw in [0, *[0.02, 0.5] * 10]:
         change_kw = random.normal(0, size_kw, count) * (random.random(count) < 0.05)
         start_soc = optimum.start_soc
-        if scenario.runs_on(blocks):
+        if scenario.has_warm_up(blocks):
             start_soc = np.clip(start_soc + random.normal(0, size_kw), plant.soc_min, plant.soc_max)
         rival = replay(timeline, plant, blocks, optimum.power_kw + change_kw, start_soc)
-        if scenario.runs_on(blocks):
+        if scenario.has_warm_up(blocks):
             rival = with_edges_valued(rival, plant, edges_of(scenario, blocks))
         assert rival.bill.sum() >= floor
 

@@ -9,7 +9,7 @@ import pytest
 
 from sites import BATTERY, make_frame
 from wattsweep_envs.scenarios.scenario import load_scenario
-from wattsweep_envs.simulation.rollout import replay
+from wattsweep_envs.simulation.dispatch import replay
 from wattsweep_envs.support.yaml_file import parse_yaml
 
 PAGE = Path(__file__).parents[3] / "docs" / "tariffs.md"

@@ -7,7 +7,16 @@ from hypothesis import strategies as st
 
 from sites import BATTERY, make_scenario
 from wattsweep_envs import InputError
-from wattsweep_envs.plant.commands import MODES, Command, as_sent, held_power, mode_index
+from wattsweep_envs.plant.commands import (
+    MODES,
+    Command,
+    above_floor,
+    as_sent,
+    command_at,
+    held_power,
+    mode_index,
+    replaced,
+)
 from wattsweep_envs.plant.control import Control
 from wattsweep_envs.plant.inverter import carry_out
 from wattsweep_envs.plant.physics import Interval, step
@@ -63,6 +72,22 @@ def test_a_held_power_is_a_set_point(power_kw, load_kw, pv_kw, soc):
     assert held.soc == pytest.approx(step(plant, interval, soc, power_kw).soc)
 
 
+@given(st.floats(-50, 50), st.floats(0, 8), st.floats(0, 8), st.floats(0, 1))
+def test_without_control_a_held_power_reaches_the_physics_uncut(power_kw, load_kw, pv_kw, soc):
+    plant, interval = plant_of()._replace(takes_commands=False), Interval(load_kw, pv_kw, 0, 0.3, 0)
+    sent = as_sent(plant, held_power(power_kw), soc)
+    assert carry_out(plant, interval, soc, sent) == step(plant, interval, soc, power_kw)
+
+
+@pytest.mark.parametrize("field", Command._fields)
+def test_no_field_of_a_command_is_dropped_on_its_way(field):
+    command = Command(reserve=0.5, export_to=0.5, rate_kw=1)._replace(**{field: 0.25})
+    assert command_at(np.array([command]), 0) == replaced(command) == command
+    assert replaced(Command(), **{field: 0.25}) == Command(**{field: 0.25})
+    guarded = above_floor(command, 0.0, command.import_cap_kw)
+    assert getattr(as_sent(plant_of(**LOSSLESS), guarded, 0.5), field) == 0.25
+
+
 @given(commands, st.floats(0, 1))
 def test_a_command_is_sent_with_its_levels_in_order(command, soc):
     sent = as_sent(plant_of(), command, soc)
@@ -72,12 +97,12 @@ def test_a_command_is_sent_with_its_levels_in_order(command, soc):
 
 
 @given(commands, st.floats(0.1, 0.9), st.sets(st.sampled_from(MODES)))
-def test_an_inverter_of_words_gets_only_its_own(command, soc, others):
+def test_an_inverter_of_modes_gets_only_its_own(command, soc, others):
     modes = ["self-use", *others]
     plant = plant_of(modes, soc_min=0.1, soc_max=0.9)
     sent = as_sent(plant, command, soc)
-    word = MODES[round(mode_index(plant, sent, soc))]
-    assert word in modes
+    mode = MODES[round(mode_index(plant, sent, soc))]
+    assert mode in modes
     assert (
         sent
         == {
@@ -86,7 +111,7 @@ def test_an_inverter_of_words_gets_only_its_own(command, soc, others):
             "charge": Command(reserve=1, charge_to=1, rate_kw=5),
             "export": Command(store_to=0, export_to=0, rate_kw=5),
             "no-charge": Command(store_to=0),
-        }[word]
+        }[mode]
     )
 
 

@@ -10,7 +10,7 @@ from wattsweep_envs.plant.commands import Command
 from wattsweep_envs.scenarios.scenario import load_scenario
 from wattsweep_envs.simulation.operation import operate
 from wattsweep_envs.simulation.rollout import rollout
-from wattsweep_envs.simulation.running_on import run_on
+from wattsweep_envs.simulation.warm_up import with_warm_up
 from wattsweep_envs.support.errors import InputError
 
 DEMAND = {"buy": 0.1, "fixed_per_month": 12, "demand": [{"price_per_kw": 10, "minimum_kw": 0.5}]}
@@ -25,10 +25,12 @@ def half_year():
     return make_scenario(frame, tariff=DEMAND, control={})
 
 
-def test_a_held_out_month_pays_its_own_peak_and_nothing_for_its_run_in(half_year):
+def test_a_held_out_month_pays_its_own_peak_and_nothing_for_its_warm_up(half_year):
     (june,) = blocks = half_year.blocks("validation")
     assert (half_year.block_name, len(june)) == ("month", 720)
-    dispatch = run_on(half_year, blocks, lambda runs: operate(half_year, runs, lambda *_: HOLD))
+    dispatch = with_warm_up(
+        half_year, blocks, lambda runs: operate(half_year, runs, lambda *_: HOLD)
+    )
     expected = {"energy": 72.2, "demand": 30, "fixed": 12, "wear": 0}
     assert dispatch.bill_parts == pytest.approx(expected)
     assert dispatch.block_bills == pytest.approx([114.2])

@@ -18,7 +18,7 @@ from wattsweep.farm.output.results import new_folder
 from wattsweep.farm.output.scenario import hourly_year, write_scenario
 from wattsweep.farm.output.tables import battery_text, study_text
 from wattsweep_envs.scenarios.scenario import load_scenario
-from wattsweep_envs.simulation.rollout import at_rest
+from wattsweep_envs.simulation.dispatch import at_rest
 from wattsweep_envs.support.errors import InputError
 from wattsweep_mlflow import Tracking
 

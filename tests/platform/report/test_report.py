@@ -146,14 +146,14 @@ def test_no_policy_is_run_on_a_test_week(rich, monkeypatch):
     asked, read = [], Bundle.read
 
     class Watched:
-        dispatch = CausalPolicy.dispatch
+        dispatch, equipped = CausalPolicy.dispatch, CausalPolicy.equipped
 
         def __init__(self, directory):
             self.policy, self._policy = self, read(directory).policy
 
-        def controller(self, timeline, plant):
-            control = self._policy.controller(timeline, plant)
-            return lambda rows, soc: asked.extend(rows) or control(rows, soc)
+        def prepare(self, timeline, plant):
+            command = self._policy.prepare(timeline, plant)
+            return lambda rows, soc, peaks_kw: asked.extend(rows) or command(rows, soc, peaks_kw)
 
     monkeypatch.setattr(Bundle, "read", Watched)
     render_report(rich, leaderboards_of(rich))

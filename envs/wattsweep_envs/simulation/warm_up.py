@@ -1,9 +1,9 @@
 """Scoring a block as a part of one long run, so that its bill owes nothing to luck at its edges.
 
-The battery runs in through the days before the block. The charge that it starts with is then paid
-for, and the charge that it leaves is credited, at what perfect foresight makes of each. Every
-agent gets the same two prices, so no bill is below the optimum's, and the shortfalls of
-neighbouring blocks add up to that of an unbroken run.
+The battery warms up through the days before the block. The charge that it starts with is then paid
+for, and the charge that it leaves is credited as a terminal value, both at what perfect foresight
+makes of them. Every agent gets the same two prices, so no bill is below the optimum's, and the
+shortfalls of neighbouring blocks add up to that of an unbroken run.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,20 +14,20 @@ import numpy as np
 
 from wattsweep_envs.plant.physics import Plant
 from wattsweep_envs.scenarios.scenario import Scenario
+from wattsweep_envs.simulation.dispatch import Dispatch, settled
 from wattsweep_envs.simulation.foresight import ValueFunction, value_before
-from wattsweep_envs.simulation.rollout import Dispatch, settled
 from wattsweep_envs.support.arrays import Blocks, Flags, Ints
 
-RUN_IN_DAYS = 2
+WARM_UP_DAYS = 2
 """Enough for most batteries to have been full or empty, and so to have forgotten their start."""
 LOOK_AHEAD_DAYS = 4
 """How far past a block the charge that it leaves is valued."""
 
 
 class Edges(NamedTuple):
-    """The rows that run a block in, and the value of stored energy at its two ends."""
+    """A block's warm-up rows, and the value of stored energy at its two ends."""
 
-    run_in: Ints
+    warm_up: Ints
     start: ValueFunction
     end: ValueFunction
 
@@ -42,7 +42,7 @@ def edges_of(scenario: Scenario, blocks: Blocks) -> list[Edges]:
     day_rows, edges = timeline.rows_in(24), []
     for rows in blocks:
         usable = is_usable[bool(is_test[rows[0]])]
-        before = _while(usable, np.arange(rows[0] - 1, rows[0] - 1 - RUN_IN_DAYS * day_rows, -1))
+        before = _while(usable, np.arange(rows[0] - 1, rows[0] - 1 - WARM_UP_DAYS * day_rows, -1))
         after = _while(usable, np.arange(rows[-1] + 1, rows[-1] + 1 + LOOK_AHEAD_DAYS * day_rows))
         key = (edges_of, plant, int(rows[0]), len(rows), len(after))
         if key not in timeline.memo:
@@ -61,10 +61,10 @@ def _while(usable: Flags, rows: Ints) -> Ints:
     return rows[np.logical_and.accumulate(usable[rows])]
 
 
-def run_on(scenario: Scenario, blocks: Blocks, run: Callable[[Blocks], Dispatch]) -> Dispatch:
+def with_warm_up(scenario: Scenario, blocks: Blocks, run: Callable[[Blocks], Dispatch]) -> Dispatch:
     """Score `blocks`, given what runs a policy through any rows from the initial charge."""
     edges = edges_of(scenario, blocks)
-    whole = run(tuple(np.append(e.run_in, rows) for e, rows in zip(edges, blocks, strict=True)))
+    whole = run(tuple(np.append(e.warm_up, rows) for e, rows in zip(edges, blocks, strict=True)))
     is_scored = whole.rows >= np.array([rows[0] for rows in blocks])[whole.block]
     by_row = {
         field.name: values[is_scored]

@@ -10,7 +10,7 @@ from wattsweep_agents.rule_based.rules import Idle, RulePolicy, SelfConsumption,
 from wattsweep_envs import InputError
 from wattsweep_envs.plant.commands import Command
 from wattsweep_envs.simulation.operation import operate
-from wattsweep_envs.simulation.running_on import run_on
+from wattsweep_envs.simulation.warm_up import with_warm_up
 
 IDLE, SELF_USE, TIME_OF_USE = (
     RulePolicy(r, r.Params()) for r in (Idle, SelfConsumption, TimeOfUse)
@@ -58,7 +58,7 @@ def test_no_command_breaks_a_limit_or_beats_the_optimum(seed, converters):
     plant, blocks = scenario.plant, scenario.blocks("train")
     ceiling = OptimalPolicy().dispatch(scenario, blocks).block_bills
     commander = random_commands(scenario, seed)
-    dispatch = run_on(scenario, blocks, lambda runs: operate(scenario, runs, commander))
+    dispatch = with_warm_up(scenario, blocks, lambda runs: operate(scenario, runs, commander))
     assert (-plant.discharge_kw <= dispatch.power_kw).all()
     assert (dispatch.power_kw <= plant.charge_kw).all()
     assert ((plant.soc_min <= dispatch.soc) & (dispatch.soc <= plant.soc_max)).all()
