@@ -35,7 +35,8 @@ def test_an_old_name_warns_once_at_the_users_line_and_names_its_successor():
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 @pytest.mark.parametrize("now", RENAMED)
 def test_an_old_name_is_its_successor(now):
-    moves = [(f"{top}.{old}", new) for top in MOVED for old, new in MOVED[top].items()]
-    module = import_module(next((old for old, new in moves if new == now), now))
+    if now.endswith("files.cells"):
+        import_module("wattsweep_envs.series.tables.cells")
+    module = import_module(next((old for old, new in MOVED.items() if new == now), now))
     for old, new in RENAMED[now].items():
         assert getattr(module, old) is getattr(module, new)

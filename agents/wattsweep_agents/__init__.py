@@ -1,8 +1,9 @@
 """Battery controllers, and the bundles that they are exported as."""
 
+from functools import partial
 from typing import TYPE_CHECKING
 
-from wattsweep_envs.support.lazy import lazy_names
+from wattsweep_envs.support.lazy import lazy_name
 
 if TYPE_CHECKING:
     from wattsweep_agents.deployment.deployed import DeployedPolicy, InverterCommand, load_policy
@@ -28,15 +29,4 @@ __all__ = [
     "register_agent",
 ]
 
-__getattr__ = lazy_names(
-    __name__,
-    {
-        "deployment.deployed": ("DeployedPolicy", "InverterCommand", "load_policy"),
-        "interface.agent": ("Agent",),
-        "interface.policy": ("CausalPolicy", "Policy"),
-        "interface.registry": ("find_agent", "register_agent"),
-        "onnx_models.graph": ("PolicyGraph",),
-        "onnx_models.policy": ("OnnxPolicy",),
-        "rule_based.rules": ("Rule", "RulePolicy"),
-    },
-)
+__getattr__ = partial(lazy_name, __name__)

@@ -1,10 +1,11 @@
 """Scenarios, battery physics and Gymnasium environments. Importing this registers the ids."""
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 from wattsweep_envs.environments.registration import register_envs
 from wattsweep_envs.released_paths import serve_released_paths
-from wattsweep_envs.support.lazy import lazy_names
+from wattsweep_envs.support.lazy import lazy_name
 
 if TYPE_CHECKING:
     from wattsweep_envs.environments.env import BatteryEnv
@@ -44,25 +45,7 @@ __all__ = [
     "register_reward_term",
 ]
 
-__getattr__ = lazy_names(
-    __name__,
-    {
-        "environments.env": ("BatteryEnv",),
-        "plant.commands": ("Command",),
-        "plant.physics": ("Flow", "Interval", "Plant"),
-        "scenarios.scenario": ("Scenario", "load_scenario"),
-        "scenarios.timeline": ("Timeline",),
-        "simulation.dispatch": ("Dispatch",),
-        "simulation.operation": ("Commander",),
-        "simulation.rollout": ("Controller",),
-        "support.errors": ("InputError",),
-        "support.spec": ("Spec",),
-        "views.features": ("Feature", "feature_column"),
-        "views.plugins": ("register_feature", "register_reward_term"),
-        "views.rewards": ("Situation",),
-        "views.view": ("View",),
-    },
-)
+__getattr__ = partial(lazy_name, __name__)
 
 serve_released_paths()
 register_envs()

@@ -10,152 +10,89 @@ from functools import cache
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
+from importlib.util import find_spec
 from types import FrameType, ModuleType
 from typing import Any
 
-MOVED = {
+_INTO_FOLDERS = {
     "wattsweep_envs": {
-        "actions": "wattsweep_envs.views.actions",
-        "arrays": "wattsweep_envs.support.arrays",
-        "clock": "wattsweep_envs.billing.clock",
-        "converters": "wattsweep_envs.plant.converters",
-        "encoding": "wattsweep_envs.support.encoding",
-        "env": "wattsweep_envs.environments.env",
-        "equipment": "wattsweep_envs.plant.equipment",
-        "errors": "wattsweep_envs.support.errors",
-        "features": "wattsweep_envs.views.features",
-        "forecasts": "wattsweep_envs.views.forecasts",
-        "jit": "wattsweep_envs.support.jit",
-        "physics": "wattsweep_envs.plant.physics",
-        "registration": "wattsweep_envs.environments.registration",
-        "rewards": "wattsweep_envs.views.rewards",
-        "rollout": "wattsweep_envs.simulation.rollout",
-        "scenario": "wattsweep_envs.scenarios.scenario",
-        "scenario_file": "wattsweep_envs.scenarios.scenario_file",
-        "series.counters": "wattsweep_envs.series.metered.counters",
-        "series.findings": "wattsweep_envs.series.common.findings",
-        "series.generation": "wattsweep_envs.series.modelled.generation",
-        "series.limits": "wattsweep_envs.series.common.limits",
-        "series.measured": "wattsweep_envs.series.metered.measured",
-        "series.merging": "wattsweep_envs.series.metered.merging",
-        "series.profiles": "wattsweep_envs.series.modelled.profiles",
-        "series.quantities": "wattsweep_envs.series.metered.quantities",
-        "series.records": "wattsweep_envs.series.metered.records",
-        "series.registers": "wattsweep_envs.series.metered.registers",
-        "series.rows": "wattsweep_envs.series.metered.rows",
-        "series.shipped": "wattsweep_envs.series.modelled.shipped",
-        "series.spec": "wattsweep_envs.series.common.spec",
-        "series.tables": "wattsweep_envs.series.files",
-        "series.tables.cells": "wattsweep_envs.series.files.cells",
-        "series.tables.delimited": "wattsweep_envs.series.files.delimited",
-        "series.tables.files": "wattsweep_envs.series.files.formats",
-        "series.tables.layout": "wattsweep_envs.series.files.layout",
-        "series.tables.nem12": "wattsweep_envs.series.files.nem12",
-        "series.tables.numbers": "wattsweep_envs.series.files.numbers",
-        "series.tables.structured": "wattsweep_envs.series.files.structured",
-        "series.tables.table": "wattsweep_envs.series.files.table",
-        "series.tables.workbook": "wattsweep_envs.series.files.workbook",
-        "series.times.zones": "wattsweep_envs.series.common.zones",
-        "series.trace": "wattsweep_envs.series.common.trace",
-        "series.typical": "wattsweep_envs.series.modelled.typical",
-        "series.units": "wattsweep_envs.series.common.units",
-        "series.weather": "wattsweep_envs.series.modelled.weather",
-        "series.words": "wattsweep_envs.series.common.words",
-        "simulation.running_on": "wattsweep_envs.simulation.warm_up",
-        "spec": "wattsweep_envs.support.spec",
-        "splits": "wattsweep_envs.scenarios.splits",
-        "tariff": "wattsweep_envs.billing.tariff",
-        "task": "wattsweep_envs.views.task",
-        "timeline": "wattsweep_envs.scenarios.timeline",
-        "vector_env": "wattsweep_envs.environments.vector_env",
-        "view": "wattsweep_envs.views.view",
-        "yaml_file": "wattsweep_envs.support.yaml_file",
+        "billing": "clock tariff",
+        "environments": "env registration vector_env",
+        "plant": "converters equipment physics",
+        "scenarios": "scenario scenario_file splits timeline",
+        "simulation": "rollout",
+        "support": "arrays encoding errors jit spec yaml_file",
+        "views": "actions features forecasts rewards task view",
+    },
+    "wattsweep_envs.series": {
+        "common": "findings limits spec trace units words",
+        "metered": "counters measured merging quantities records registers rows",
+        "modelled": "generation profiles shipped typical weather",
     },
     "wattsweep_agents": {
-        "agent": "wattsweep_agents.interface.agent",
-        "bundle": "wattsweep_agents.deployment.bundle",
-        "deployed": "wattsweep_agents.deployment.deployed",
-        "graphs": "wattsweep_agents.onnx_models.graph",
-        "guides": "wattsweep_agents.residual",
-        "guides.assistance": "wattsweep_agents.residual.policy",
-        "guides.guide": "wattsweep_agents.residual.guide",
-        "guides.recent": "wattsweep_agents.residual.recent",
-        "onnx_policy": "wattsweep_agents.onnx_models.policy",
-        "planners.dynamic": "wattsweep_agents.optimum.dynamic",
-        "planners.forecaster": "wattsweep_agents.forecasting.forecaster",
-        "planners.linear": "wattsweep_agents.optimum.linear",
-        "planners.optimal": "wattsweep_agents.optimum.optimal",
-        "planners.predictors": "wattsweep_agents.forecasting.predictors",
-        "planners.stages": "wattsweep_agents.forecasting.stages",
-        "policy": "wattsweep_agents.interface.policy",
-        "registry": "wattsweep_agents.interface.registry",
-        "rllib.algorithm": "wattsweep_agents.rllib.algorithms.algorithm",
-        "rllib.ddpg": "wattsweep_agents.rllib.algorithms.ddpg",
-        "rllib.experience": "wattsweep_agents.rllib.training.experience",
-        "rllib.internals": "wattsweep_agents.rllib.training.internals",
-        "rllib.learner": "wattsweep_agents.rllib.training.learner",
-        "rllib.mlp": "wattsweep_agents.rllib.training.mlp",
-        "rllib.networks": "wattsweep_agents.rllib.training.networks",
-        "rllib.off_policy": "wattsweep_agents.rllib.algorithms.off_policy",
-        "rllib.ppo": "wattsweep_agents.rllib.algorithms.ppo",
-        "rllib.replay": "wattsweep_agents.rllib.training.replay",
-        "rllib.sac": "wattsweep_agents.rllib.algorithms.sac",
-        "rllib.sampling": "wattsweep_agents.rllib.training.sampling",
-        "rllib.scaling": "wattsweep_agents.rllib.training.scaling",
-        "rules": "wattsweep_agents.rule_based.rules",
-        "runtime": "wattsweep_agents.onnx_models.session",
-        "tabular.course": "wattsweep_agents.tabular.compiled_task",
-        "tabular.draws": "wattsweep_agents.tabular.random_bits",
-        "tabular.schedules": "wattsweep_agents.tabular.decay",
-        "tabular.states": "wattsweep_agents.tabular.state_space",
+        "deployment": "bundle deployed",
+        "interface": "agent policy registry",
+        "rule_based": "rules",
     },
-    "wattsweep_mlflow": {
-        "credentials": "wattsweep_envs.support.credentials",
+    "wattsweep_agents.rllib": {
+        "algorithms": "algorithm ddpg off_policy ppo sac",
+        "training": "experience internals learner mlp networks replay sampling scaling",
     },
-    "wattsweep": {
-        "data.assignment": "wattsweep.data.choosing.assignment",
-        "data.roles": "wattsweep.data.columns.roles",
-        "data.survey": "wattsweep.data.columns.survey",
-        "data.zone_guess": "wattsweep.data.columns.zone_guess",
-        "farm.accuracy": "wattsweep.farm.pv_fitting.accuracy",
-        "farm.battery": "wattsweep.farm.output.battery",
-        "farm.constraints": "wattsweep.farm.model.constraints",
-        "farm.consumption": "wattsweep.farm.model.consumption",
-        "farm.decisions": "wattsweep.farm.model.decisions",
-        "farm.equipment": "wattsweep.farm.model.equipment",
-        "farm.fields": "wattsweep.farm.model.sections",
-        "farm.finance": "wattsweep.farm.model.finance",
-        "farm.genetic": "wattsweep.farm.optimisation.genetic",
-        "farm.grid": "wattsweep.farm.model.grid",
-        "farm.herd": "wattsweep.farm.model.herd",
-        "farm.measurements": "wattsweep.farm.pv_fitting.measurements",
-        "farm.nsga": "wattsweep.farm.optimisation.nsga",
-        "farm.outcomes": "wattsweep.farm.model.outcomes",
-        "farm.pick": "wattsweep.farm.optimisation.chosen_design",
-        "farm.plots": "wattsweep.farm.output.plots",
-        "farm.pv": "wattsweep.farm.model.pv",
-        "farm.pv_fit": "wattsweep.farm.pv_fitting.pv_fit",
-        "farm.results": "wattsweep.farm.output.results",
-        "farm.scenario": "wattsweep.farm.output.scenario",
-        "farm.search": "wattsweep.farm.optimisation.search",
-        "farm.settings": "wattsweep.farm.model.settings",
-        "farm.study": "wattsweep.farm.optimisation.study",
-        "farm.tables": "wattsweep.farm.output.tables",
-        "farm.weather": "wattsweep.farm.model.weather",
-        "farm.wording": "wattsweep.farm.output.wording",
-        "report.study": "wattsweep.report.agent_trials",
-        "results.outputs": "wattsweep.report.outputs",
-        "results.twins": "wattsweep.results.redundant_files",
-        "runner.campaign": "wattsweep.runner.coordination.campaign",
-        "runner.coordinator": "wattsweep.runner.coordination.coordinator",
-        "runner.search": "wattsweep.runner.coordination.proposer",
-        "runner.training.shipment": "wattsweep.runner.training.payload",
-        "runner.worker": "wattsweep.runner.training.worker",
-        "scoring.examination": "wattsweep.scoring.evaluation",
-        "scoring.yardstick": "wattsweep.scoring.scorer",
+    "wattsweep.data": {
+        "choosing": "assignment",
+        "columns": "roles survey zone_guess",
+    },
+    "wattsweep.farm": {
+        "model": "constraints consumption decisions equipment finance grid herd "
+        "outcomes pv settings weather",
+        "optimisation": "genetic nsga search study",
+        "output": "battery plots results scenario tables wording",
+        "pv_fitting": "accuracy measurements pv_fit",
+    },
+    "wattsweep.runner": {
+        "coordination": "campaign coordinator",
+        "training": "worker",
     },
 }
-"""By package: a module's released path within it, and its whole path now."""
+"""By package and by a folder within it: the modules that went there and kept their names."""
+
+MOVED = {
+    f"{package}.{module}": f"{package}.{folder}.{module}"
+    for package, folders in _INTO_FOLDERS.items()
+    for folder, modules in folders.items()
+    for module in modules.split()
+} | {
+    "wattsweep.farm.fields": "wattsweep.farm.model.sections",
+    "wattsweep.farm.pick": "wattsweep.farm.optimisation.chosen_design",
+    "wattsweep.report.study": "wattsweep.report.agent_trials",
+    "wattsweep.results.outputs": "wattsweep.report.outputs",
+    "wattsweep.results.twins": "wattsweep.results.redundant_files",
+    "wattsweep.runner.search": "wattsweep.runner.coordination.proposer",
+    "wattsweep.runner.training.shipment": "wattsweep.runner.training.payload",
+    "wattsweep.scoring.examination": "wattsweep.scoring.evaluation",
+    "wattsweep.scoring.yardstick": "wattsweep.scoring.scorer",
+    "wattsweep_agents.graphs": "wattsweep_agents.onnx_models.graph",
+    "wattsweep_agents.guides": "wattsweep_agents.residual",
+    "wattsweep_agents.guides.assistance": "wattsweep_agents.residual.policy",
+    "wattsweep_agents.onnx_policy": "wattsweep_agents.onnx_models.policy",
+    "wattsweep_agents.planners.dynamic": "wattsweep_agents.optimum.dynamic",
+    "wattsweep_agents.planners.forecaster": "wattsweep_agents.forecasting.forecaster",
+    "wattsweep_agents.planners.linear": "wattsweep_agents.optimum.linear",
+    "wattsweep_agents.planners.optimal": "wattsweep_agents.optimum.optimal",
+    "wattsweep_agents.planners.predictors": "wattsweep_agents.forecasting.predictors",
+    "wattsweep_agents.planners.stages": "wattsweep_agents.forecasting.stages",
+    "wattsweep_agents.runtime": "wattsweep_agents.onnx_models.session",
+    "wattsweep_agents.tabular.course": "wattsweep_agents.tabular.compiled_task",
+    "wattsweep_agents.tabular.draws": "wattsweep_agents.tabular.random_bits",
+    "wattsweep_agents.tabular.schedules": "wattsweep_agents.tabular.decay",
+    "wattsweep_agents.tabular.states": "wattsweep_agents.tabular.state_space",
+    "wattsweep_envs.series.tables": "wattsweep_envs.series.files",
+    "wattsweep_envs.series.tables.files": "wattsweep_envs.series.files.formats",
+    "wattsweep_envs.series.times.zones": "wattsweep_envs.series.common.zones",
+    "wattsweep_envs.simulation.running_on": "wattsweep_envs.simulation.warm_up",
+    "wattsweep_mlflow.credentials": "wattsweep_envs.support.credentials",
+}
+"""A released path, and the path now. A package takes its other modules with it."""
 
 RENAMED = {
     "wattsweep.farm.model.decisions": {"Space": "DesignSpace"},
@@ -240,8 +177,10 @@ class ReleasedPaths(MetaPathFinder, Loader):
     def find_spec(
         self, fullname: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        package, _, inside = fullname.partition(".")
-        now = MOVED.get(package, {}).get(inside)
+        package, _, name = fullname.rpartition(".")
+        now = MOVED.get(fullname)
+        if now is None and package in MOVED and find_spec(f"{MOVED[package]}.{name}"):
+            now = f"{MOVED[package]}.{name}"
         return None if now is None else ModuleSpec(fullname, self, loader_state=now)
 
     def exec_module(self, module: ModuleType) -> None:

@@ -1,6 +1,5 @@
 """Which controller should run this battery, how much will it save, and how sure is that?"""
 
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from wattsweep.version import VERSION
@@ -37,31 +36,15 @@ __all__ = [
     "set_tariff",
 ]
 
-# Imported on first use, so that `wattsweep --help` need not wait for pandas and Numba.
-_MODULES = {
-    "Comparison": "wattsweep.api.comparing",
-    "InputError": "wattsweep_envs",
-    "SweepStoppedError": "wattsweep.runner.halt",
-    "compare": "wattsweep.api.comparing",
-    "evaluate": "wattsweep.api.evaluating",
-    "export": "wattsweep.api.exporting",
-    "load_policy": "wattsweep_agents",
-    "load_scenario": "wattsweep_envs",
-    "ray_session": "wattsweep.runner.ray_session",
-    "register_agent": "wattsweep_agents",
-    "register_feature": "wattsweep_envs",
-    "register_reward_term": "wattsweep_envs",
-    "resume": "wattsweep.api.sweeping",
-    "run": "wattsweep.api.sweeping",
-    "set_tariff": "wattsweep.api.tariff_change",
-}
-
 
 def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
+    """Names are imported on first use, so that `wattsweep --help` need not wait for pandas."""
+    if name not in __all__:
         raise AttributeError(f"module 'wattsweep' has no attribute {name!r}")
     prefer_installed_packages()
-    return getattr(import_module(_MODULES[name]), name)
+    from wattsweep_envs.support.lazy import lazy_name
+
+    return lazy_name(__name__, name)
 
 
 def __dir__() -> list[str]:

@@ -1,8 +1,9 @@
 """Time series for a site: from the user's files, standard load profiles or weather years."""
 
+from functools import partial
 from typing import TYPE_CHECKING
 
-from wattsweep_envs.support.lazy import lazy_names
+from wattsweep_envs.support.lazy import lazy_name
 
 if TYPE_CHECKING:
     from wattsweep_envs.series.aligned import AlignedSeries
@@ -20,13 +21,4 @@ __all__ = [
     "plausibility_warnings",
 ]
 
-__getattr__ = lazy_names(
-    __name__,
-    {
-        "aligned": ("AlignedSeries",),
-        "common.findings": ("Repair",),
-        "common.spec": ("SERIES_NAMES", "SeriesSpec"),
-        "loading": ("load_series",),
-        "plausibility": ("plausibility_warnings",),
-    },
-)
+__getattr__ = partial(lazy_name, __name__)

@@ -1,22 +1,26 @@
 """A package's names, each imported on first use, so that no program waits for what it skips."""
 
-from collections.abc import Callable, Mapping
+import ast
+from functools import cache
 from importlib import import_module
+from importlib.resources import files
 from typing import Any
 
 
-def lazy_names(package: str, modules: Mapping[str, tuple[str, ...]]) -> Callable[[str], Any]:
-    """The `__getattr__` of a package. `modules` gives the names in each, by path within it."""
-    homes = {name: module for module, names in modules.items() for name in names}
+def lazy_name(package: str, name: str) -> Any:
+    """For a package's `__getattr__`: a name that it imports under `TYPE_CHECKING`, or a module."""
+    if name in _homes(package):
+        return getattr(import_module(_homes(package)[name]), name)
+    try:
+        return import_module(f"{package}.{name}")
+    except ModuleNotFoundError as error:
+        if error.name != f"{package}.{name}":
+            raise
+    raise AttributeError(f"module {package!r} has no attribute {name!r}")
 
-    def find(name: str) -> Any:
-        if name in homes:
-            return getattr(import_module(f"{package}.{homes[name]}"), name)
-        try:
-            return import_module(f"{package}.{name}")
-        except ModuleNotFoundError as error:
-            if error.name != f"{package}.{name}":
-                raise
-        raise AttributeError(f"module {package!r} has no attribute {name!r}")
 
-    return find
+@cache
+def _homes(package: str) -> dict[str, str]:
+    nodes = ast.walk(ast.parse((files(package) / "__init__.py").read_bytes()))
+    imports = (node for node in nodes if isinstance(node, ast.ImportFrom))
+    return {alias.name: str(node.module) for node in imports for alias in node.names}
