@@ -54,10 +54,12 @@ class LocalRunnerGroup(EnvRunnerGroup):
 
 
 class InlineAppo(APPO):
+    config: Any
+
     def _sample_and_get_connector_states(self) -> Any:
         """A local runner's episodes are passed on as they are, rather than by `ray.put`."""
         if self.config.num_env_runners:
-            return super()._sample_and_get_connector_states()
+            return super()._sample_and_get_connector_states()  # type: ignore[no-untyped-call]
         return [self.env_runner.sample()], [], [self.env_runner.get_metrics()], set()
 
 
@@ -71,14 +73,14 @@ class InlineAppoLearner(APPOTorchLearner):
     config: Any
 
     def build(self) -> None:
-        super().build()
+        super().build()  # type: ignore[no-untyped-call]
         self.shutdown()  # stops the thread
 
-    def update(self, training_data: Any, *, return_state: bool = False, **kwargs: Any) -> Any:
-        parts = training_data.episodes_refs
+    def update(self, *args: Any, return_state: bool = False, **kwargs: Any) -> Any:
+        parts = kwargs.pop("training_data").episodes_refs
         parts = ray.get(parts) if self.config.num_env_runners else parts
         episodes = [episode for part in parts for episode in part]
-        batch = self._make_batch_if_necessary(TrainingData(episodes=episodes))
+        batch = self._make_batch_if_necessary(TrainingData(episodes=episodes))  # type: ignore[no-untyped-call]
         is_replayed = self.config.use_circular_buffer
         for _ in range(self.config.circular_buffer_iterations_per_batch if is_replayed else 1):
             Learner.update(self, batch=batch, _no_metrics_reduce=True, **kwargs)

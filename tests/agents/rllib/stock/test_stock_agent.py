@@ -1,4 +1,5 @@
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -116,6 +117,15 @@ def test_a_checkpoint_holds_what_was_learnt_and_always_goes_on_alike(
         agent.train()
         assert 120 <= agent.steps < 140
     assert first.policy().model == second.policy().model != saved[0]
+
+
+def test_a_released_checkpoint_goes_on(build):
+    agent = build(algorithm="SAC", steps=60, config={"model_config": {"fcnet_hiddens": [4]}})
+    agent.restore(Path(__file__).with_name("released-sac"))
+    weights = sum(part.sum().item() for part in agent.run.module.parameters())
+    assert (agent.steps, weights) == (30, pytest.approx(6.488327))
+    agent.train()
+    assert agent.steps == agent.run.algorithm.local_replay_buffer.get_num_timesteps() == 60
 
 
 def test_seeds_differ(build):
