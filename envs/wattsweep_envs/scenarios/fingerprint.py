@@ -5,6 +5,7 @@ import hashlib
 import numpy as np
 
 from wattsweep_envs.scenarios.spec import ScenarioSpec
+from wattsweep_envs.scenarios.splits import FOLDS
 from wattsweep_envs.scenarios.timeline import Timeline
 
 
@@ -23,12 +24,13 @@ def fingerprint(spec: ScenarioSpec, timeline: Timeline) -> dict[str, str]:
         periods = [tariff.period_rules, np.nan_to_num(timeline.ledger.sell).round(9).tobytes()]
     block = "month" if tariff.is_monthly else split.block_days
     test_from = [str(split.test_from)] if split.test_from else []
+    folds = [] if split.folds == FOLDS else [split.folds]
     # Rounding hides the last bits of generated series, which differ between processors.
     return {
         "data": _hash(str(timeline.times[0]), timeline.step_minutes, power.round(6).tobytes()),
         "tariff": _hash(tariff.currency, prices.round(9).tobytes(), *rules, *periods),
         "battery": _hash(spec.model_dump_json(include=equipment, exclude_defaults=True)),
-        "split": _hash(split.kind, block, *test_from),
+        "split": _hash(split.kind, block, *test_from, *folds),
     }
 
 

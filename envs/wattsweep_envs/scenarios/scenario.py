@@ -25,7 +25,7 @@ from wattsweep_envs.scenarios.splits import (
     split_blocks,
 )
 from wattsweep_envs.scenarios.timeline import Timeline
-from wattsweep_envs.series import plausibility_warnings
+from wattsweep_envs.series import AlignedSeries, plausibility_warnings
 from wattsweep_envs.series.common.publication import FORECASTS
 from wattsweep_envs.support.arrays import Blocks
 from wattsweep_envs.support.errors import InputError, suggest
@@ -133,7 +133,8 @@ class Scenario:
         if not self.operation.has_warm_up or split.kind != "cycle" or split.test_from:
             return ()
         folds = {place: _split(self.spec, self.timeline, place) for place in OTHER_TEST_PLACES}
-        return tuple(place for place, splits in folds.items() if all(splits.blocks.values()))
+        places = (place for place, splits in folds.items() if all(splits.blocks.values()))
+        return tuple(places)[: split.folds - 1]
 
     def fold(self, place: int) -> "Scenario":
         """The same scenario with its test blocks at another place in the cycle."""
@@ -255,7 +256,11 @@ def load_scenario(source: ScenarioSource | Scenario, *, folder: Path | None = No
 def build_scenario(data: dict[str, Any], label: str, folder: Path) -> Scenario:
     """Validate what `read_scenario_data` returned, and read the series."""
     spec = validate(ScenarioSpec, data, label, folder=folder)
-    series = spec.read_series(label)
+    return scenario_with_series(spec, spec.read_series(label), label)
+
+
+def scenario_with_series(spec: ScenarioSpec, series: AlignedSeries, label: str) -> Scenario:
+    """`series` is what `spec.read_series` returns, which several scenarios may share."""
     for name in spec.tariff.price_series:
         if series.currencies.get(name) not in (None, spec.tariff.currency):
             raise InputError(

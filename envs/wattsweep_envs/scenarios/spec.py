@@ -1,7 +1,7 @@
 """The keys of a scenario file."""
 
 from datetime import date
-from typing import Self
+from typing import Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, field_validator
@@ -16,6 +16,9 @@ from wattsweep_envs.scenarios.splits import (
 from wattsweep_envs.series import AlignedSeries, SeriesSpec, load_series
 from wattsweep_envs.support.errors import suggest
 from wattsweep_envs.support.spec import Name, Spec
+
+Group = Literal["tuning", "reporting"]
+Tag = bool | int | float | str
 
 
 class Site(Spec):
@@ -63,6 +66,10 @@ class ScenarioSpec(Site):
     """The keys of a scenario file."""
 
     description: str = ""
+    group: Group | None = None
+    """In a study, a shared search chooses nothing on the scenarios that are for `reporting`."""
+    tags: dict[str, Tag] = Field(default_factory=dict)
+    """What sets it apart in a study, such as `kind: home`. Results are shown along each tag."""
     series: dict[str, SeriesSpec] = Field(default_factory=dict)
     step_minutes: int | None = Field(None, ge=1, le=60)
     start: date | None = None

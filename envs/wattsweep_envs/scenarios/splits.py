@@ -18,6 +18,7 @@ CYCLE: tuple[Split, ...] = ("train", "train", "validation", "train", "test")
 TEST_PLACE = CYCLE.index("test")
 OTHER_TEST_PLACES = tuple(place for place, split in enumerate(CYCLE) if split == "train")
 """Where a fold can put the test block. The validation blocks stay where they are."""
+FOLDS = 1 + len(OTHER_TEST_PLACES)
 
 
 class SplitSpec(Spec):
@@ -25,6 +26,8 @@ class SplitSpec(Spec):
     block_days: int = Field(7, ge=1, le=366)
     test_from: date | None = None
     """The first local day of one unbroken test run. Earlier rows train and validate."""
+    folds: int = Field(FOLDS, ge=1, le=FOLDS)
+    """With `control`, how many places of the cycle are tested. Each needs its own training."""
 
     @model_validator(mode="after")
     def _check_test_from(self) -> Self:

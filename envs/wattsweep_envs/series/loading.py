@@ -17,6 +17,7 @@ from wattsweep_envs.series.common.zones import find_zone, winter_offset
 from wattsweep_envs.series.issued.issues import read_issues
 from wattsweep_envs.series.issued.latest import latest_runs
 from wattsweep_envs.series.metered.measured import FileReader, Measured
+from wattsweep_envs.series.modelled import simbench
 from wattsweep_envs.series.modelled.generation import generation_year
 from wattsweep_envs.series.modelled.profiles import profile_trace
 from wattsweep_envs.series.modelled.typical import TypicalYear
@@ -42,8 +43,8 @@ def load_series(
     """Read the series of one site and put them on a common grid.
 
     `specs` has each series by its name, and `timezone` is the site's. The step is by default the
-    finest of the measured power series, and an hour if there is none. `start` and `end` are the
-    first and the last local day to keep. `source` names the scenario in messages.
+    finest of the measured power series, or else SimBench's quarter hour, or else an hour. `start`
+    and `end` are the first and the last local day to keep. `source` names the scenario in messages.
     """
     zone = _checked_zone(specs, timezone, step_minutes, start, end, source)
     logs = {name: RepairLog(name) for name in specs}
@@ -56,6 +57,7 @@ def load_series(
     reader = FileReader(zone)
     measured = _read_files(actual, reader, logs, source)
     steps_s = [one.trace.step_s for name, one in measured.items() if name in POWER_SERIES]
+    steps_s = steps_s or [simbench.STEP_S for spec in actual.values() if spec.simbench]
     step_s = 60 * step_minutes if step_minutes else min(steps_s, default=HOUR_S)
     edges_s = common_grid(find_spans(actual, measured, zone, start, end), step_s, zone, source)
     index = pd.date_range(
@@ -178,6 +180,8 @@ def _on_grid(
     flow = FORECASTS.get(name, name)
     if spec.weather:
         return generation_year(flow, spec, winter_offset(zone, year), log).on(edges_s).values
+    if spec.simbench:
+        return simbench.simbench_trace(flow, spec, zone, edges_s).values
     if measured is None:
         if flow not in ("load", "grid_import"):
             raise SeriesError(f"a profile is a load, not {name}. Give a file.", "profile")

@@ -10,6 +10,7 @@ from wattsweep_envs.series.common.spec import SeriesSpec
 from wattsweep_envs.series.common.trace import Seconds, grid
 from wattsweep_envs.series.common.zones import offset_at
 from wattsweep_envs.series.metered.measured import Measured
+from wattsweep_envs.series.modelled import simbench
 from wattsweep_envs.support.errors import InputError
 
 DEFAULT_YEAR = 2023
@@ -39,7 +40,8 @@ def find_spans(
         if spec.year is not None and not spec.file:
             spans[name] = midnight_s(date(spec.year, 1, 1)), midnight_s(date(spec.year + 1, 1, 1))
     if not spans:
-        first = start or date(end.year if end else DEFAULT_YEAR, 1, 1)
+        year = simbench.YEAR if any(spec.simbench for spec in specs.values()) else DEFAULT_YEAR
+        first = start or date(end.year if end else year, 1, 1)
         start, end = first, end or (pd.Timestamp(first) + pd.DateOffset(years=1, days=-1)).date()
     if start or end:
         first_s = midnight_s(start) if start else min(span[0] for span in spans.values())

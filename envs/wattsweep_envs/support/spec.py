@@ -13,6 +13,7 @@ from pydantic_core.core_schema import ValidationInfo
 from wattsweep_envs.support.errors import InputError, suggest
 
 MAX_PROBLEMS_SHOWN = 5
+MAX_NAME_LENGTH = 80
 
 
 class Spec(BaseModel):
@@ -60,7 +61,7 @@ PositiveFraction = Annotated[Fraction, Field(gt=0)]
 
 def _check_name(name: str) -> str:
     name = unicodedata.normalize("NFC", name)  # macOS stores an accent apart from its letter
-    if not re.fullmatch(r"\w([\w .+-]{0,78}\w)?", name):
+    if len(name) > MAX_NAME_LENGTH or not re.fullmatch(r"\w([\w .+-]*\w)?", name):
         raise ValueError(
             "a name also names a folder. Use up to 80 letters and digits, "
             "with spaces, dots, hyphens or underscores between them."

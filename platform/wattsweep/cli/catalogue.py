@@ -20,13 +20,16 @@ def list_names(
     """List results, sweeps, presets, agents, features and reward terms."""
     from wattsweep.sweep.loading import SWEEPS
     from wattsweep.terminal import make_console, make_table, print_json
-    from wattsweep_envs.scenarios.scenario_file import PRESETS
+    from wattsweep_envs.scenarios.scenario_file import PRESETS, benchmark_scenarios
     from wattsweep_envs.views.plugins import described_features, described_reward_terms
 
     topics: dict[str, Callable[[], dict[str, str]]] = {
         "results": lambda: _results(home),
         "sweeps": lambda: _described_files(SWEEPS),
-        "presets": lambda: _described_files(PRESETS),
+        "presets": lambda: (
+            _described_files(PRESETS)
+            | {name: keys["description"] for name, keys in benchmark_scenarios().items()}
+        ),
         "agents": _agents,
         "features": described_features,
         "rewards": described_reward_terms,

@@ -44,6 +44,7 @@ _SHARED_KEYS = {"published", "scale", "yearly_kwh", "daily_kwh", "year"}
 _MODEL_KEYS = {
     "profile": {"profile", "seed", "day_variation", "hour_variation"},
     "weather": {"weather", *_PV_KEYS, *_WIND_KEYS},
+    "simbench": {"simbench", "peak_kw", "rated_kw"},
 }
 
 
@@ -74,7 +75,7 @@ DateOrder = Literal["dmy", "mdy", "ymd"]
 
 
 class SeriesSpec(Spec):
-    """Where a series comes from: a `file`, a standard load `profile`, or `weather`."""
+    """Where a series comes from: a `file`, a standard load `profile`, `weather` or `simbench`."""
 
     # A file. Whatever is left out is worked out from it, or asked for.
     file: Annotated[tuple[_File, ...], BeforeValidator(_one_or_many)] = ()
@@ -111,6 +112,9 @@ class SeriesSpec(Spec):
     rated_kw: PositiveFloat | None = None
     power_curve: tuple[tuple[NonNegativeFloat, NonNegativeFloat], ...] = ()
     hub_height_m: float = Field(30.0, gt=0, le=300)
+
+    simbench: str | None = None
+    """A SimBench profile: a load such as G1-B, PV1 to PV8, WP1 to WP12, or for spot `day-ahead`."""
 
     # Any source.
     published: Published | None = None
@@ -178,10 +182,10 @@ class SeriesSpec(Spec):
     @model_validator(mode="after")
     def _keys_fit_the_source(self) -> Self:
         given = set(self.model_dump(exclude_defaults=True))
-        sources = [key for key in ("file", "profile", "weather") if key in given]
+        sources = [key for key in ("file", *_MODEL_KEYS) if key in given]
         if len(sources) != 1:
             found = f"it has {' and '.join(sources)}" if sources else "it has no source"
-            raise ValueError(f"{found}. Give one of file, profile and weather.")
+            raise ValueError(f"{found}. Give one of file, profile, weather and simbench.")
         file_keys = set(type(self).model_fields).difference(*_MODEL_KEYS.values())
         if stray := sorted(given - _MODEL_KEYS.get(sources[0], file_keys) - _SHARED_KEYS):
             raise ValueError(f"{stray[0]} does not apply to a {sources[0]} series. Remove it.")
@@ -192,6 +196,8 @@ class SeriesSpec(Spec):
             raise ValueError("a profile has no size of its own. Add yearly_kwh or daily_kwh.")
         if self.weather and not (sizes or given & {"peak_kw", "rated_kw", "power_curve"}):
             raise ValueError("add peak_kw for PV, or rated_kw or power_curve for wind.")
+        if self.simbench and len(given & {*sizes, "peak_kw", "rated_kw"}) > 1:
+            raise ValueError("it has more than one size. Keep one.")
         if given & _PV_KEYS and given & _WIND_KEYS:
             raise ValueError("it has keys of both PV and wind. Make them two series.")
         if self.power_curve:

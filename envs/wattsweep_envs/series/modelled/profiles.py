@@ -36,12 +36,14 @@ def _varied_year(spec: SeriesSpec, year: int) -> Floats:
     shape = _standard_year(str(spec.profile), year)
     # Seeded by year, so that a day looks the same however the series is cut.
     random = np.random.default_rng([spec.seed, year])
-    days = _factors(random, len(shape) // 96, spec.day_variation, _DAY_PERSISTENCE)
-    hours = _factors(random, len(shape) // 4, spec.hour_variation, _HOUR_PERSISTENCE)
+    days = random_factors(random, len(shape) // 96, spec.day_variation, _DAY_PERSISTENCE)
+    hours = random_factors(random, len(shape) // 4, spec.hour_variation, _HOUR_PERSISTENCE)
     return shape * days.repeat(96) * hours.repeat(4)
 
 
-def _factors(random: np.random.Generator, count: int, sigma: float, persistence: float) -> Floats:
+def random_factors(
+    random: np.random.Generator, count: int, sigma: float, persistence: float
+) -> Floats:
     """Log-normal factors with mean 1, whose logarithms are a first-order autoregression."""
     noise = random.standard_normal(count)
     for index in range(1, count):
