@@ -1,6 +1,7 @@
 """The manual's links lead somewhere, its files load, and its examples run."""
 
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -152,6 +153,15 @@ def test_the_python_page(type_in, capsys):
     for block in blocks(ROOT / "docs/python.md", "python"):
         exec(block, {})
     assert "saves an estimated" in capsys.readouterr().out
+
+
+def test_the_study_example(type_in, capsys):
+    runpy.run_path(ROOT / "docs/examples/study.py")
+    assert "dairy.capacity_kwh-10" in capsys.readouterr().out
+    boards = SweepFolder.open(Path("wattsweep-runs"), "study").scores().boards
+    timers = [row.params for board in boards for row in board.outcomes if row.agent == "timer"]
+    assert timers == timers[:1] * 6
+    assert wattsweep.load_policy("dairy-timer").step_minutes == 60
 
 
 @pytest.mark.cluster

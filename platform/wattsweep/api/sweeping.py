@@ -1,7 +1,8 @@
 """Starting and resuming sweeps."""
 
 import shlex
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from wattsweep.runner.halt import SweepStoppedError
 from wattsweep.runner.launch import Compute, carry_out
 from wattsweep.runner.progress import Progress
 from wattsweep.sweep.loading import load_plan, read_sweep
+from wattsweep.sweep.plan import Plan
 from wattsweep.sweep.space import flatten
 from wattsweep.sweep.spec import Request
 from wattsweep_envs.plant.control import Control
@@ -25,6 +27,8 @@ from wattsweep_envs.scenarios.scenario_file import PRESETS, read_scenario_data, 
 from wattsweep_envs.support.errors import InputError
 
 Source = str | Path | Mapping[str, Any]
+
+MAX_DESCRIBED = 8
 
 
 def run(
@@ -122,18 +126,34 @@ def prepare(
     attribute(folder, experiment)
     if folder.name != plan.spec.name:
         progress.say(f"{plan.spec.name} already has results, so this sweep is {folder.name}.")
-    for name, scenario in plan.scenarios.items():
-        counts = [len(scenario.blocks(split)) for split in ("train", "validation", "test")]
-        unit = f"{scenario.block_name}s"
-        progress.say("{}: {} training, {} validation and {} test {}".format(name, *counts, unit))
-        repairs = [repair for repair in scenario.repairs if repair not in scenario.warnings]
-        for line in (*repairs, *(f"warning: {text}" for text in scenario.warnings)):
-            progress.say(f"  {line}")
-        if not scenario.operation.is_lagged and not _is_on_preset_data(scenario):
-            progress.say(f"  {_flattery(scenario)}")
-    for note in plan.notes:
-        progress.say(note)
+    for line in (*_describe_scenarios(plan), *plan.notes):
+        progress.say(line)
     return folder
+
+
+def _describe_scenarios(plan: Plan) -> Iterator[str]:
+    """Each scenario's blocks and remarks; or for many, their number and each remark once."""
+    if len(plan.scenarios) <= MAX_DESCRIBED:
+        for name, scenario in plan.scenarios.items():
+            counts = [len(scenario.blocks(split)) for split in ("train", "validation", "test")]
+            unit = f"{scenario.block_name}s"
+            yield "{}: {} training, {} validation and {} test {}".format(name, *counts, unit)
+            yield from (f"  {remark}" for remark in _remarks(scenario))
+        return
+    yield f"{len(plan.scenarios)} scenarios from {len(set(plan.sites.values()))} site(s)"
+    concerned = defaultdict(list)
+    for name, scenario in plan.scenarios.items():
+        for remark in _remarks(scenario):
+            concerned[remark].append(name)
+    for remark, (first, *others) in concerned.items():
+        yield f"  {first}{f' and {len(others)} more' if others else ''}: {remark}"
+
+
+def _remarks(scenario: Scenario) -> Iterator[str]:
+    yield from (repair for repair in scenario.repairs if repair not in scenario.warnings)
+    yield from (f"warning: {text}" for text in scenario.warnings)
+    if not scenario.operation.is_lagged and not _is_on_preset_data(scenario):
+        yield _flattery(scenario)
 
 
 def _is_on_preset_data(scenario: Scenario) -> bool:
@@ -189,11 +209,13 @@ def _refuse_changed_input(folder: SweepFolder, progress: Progress) -> None:
         plan = load_plan(request)
     except InputError as error:
         raise InputError(f"cannot resume {folder.name!r}: {error}\n{fix}") from None
+    gone = [name for name in manifest.scenarios if name not in plan.scenarios]
     for name, scenario in plan.scenarios.items():
-        # A renamed scenario is held to the first, so that a new name hides no new data.
-        before = manifest.scenarios.get(
-            name, manifest.scenarios[folder.plan.trained_on[0]]
-        ).fingerprint
+        if name not in manifest.scenarios and not gone:
+            progress.say(f"{name} is left out: the sweep began without it.")
+            continue
+        # A renamed scenario is held to the one that it replaces, so that it hides no new data.
+        before = manifest.scenarios[name if name in manifest.scenarios else gone.pop(0)].fingerprint
         if changed := [part for part in before if before[part] != scenario.fingerprint[part]]:
             files = sorted({str(path) for path in _files_in(scenario.spec.model_dump())})
             raise InputError(

@@ -137,9 +137,20 @@ class SweepFolder:
         written = [*spec.scenarios, *itertools.chain(*spec.transfer.values())]
         return Plan(spec, {data["name"]: self._scenario(data) for data in written})
 
+    @cached_property
+    def sites(self) -> dict[str, str]:
+        """Each scenario's site. Folders before format 3 do not record it, but hold the loads."""
+        records = self.manifest.scenarios
+        if all(record.site for record in records.values()):
+            return {name: str(record.site) for name, record in records.items()}
+        return self.plan.sites
+
     def trials(self) -> list[Trial]:
         trials = [self._files.record(name, Trial) for name in self._files.names(_TRIALS)]
         return sorted(trials, key=lambda trial: (trial.contender, trial.number, trial.id))
+
+    def trial(self, trial_id: str) -> Trial:
+        return self._files.record(f"trials/{trial_id}.json", Trial)
 
     def save_trial(self, trial: Trial) -> None:
         self._files.write(f"trials/{trial.id}.json", trial)
@@ -181,6 +192,9 @@ class SweepFolder:
                 fingerprint=scenario.fingerprint,
                 repairs=scenario.repairs,
                 doubts=scenario.doubts,
+                site=plan.sites[name],
+                group=scenario.spec.group,
+                varied=scenario.spec.tags,
             )
             self._files.write(f"data/{name}.parquet", scenario.frame)
         resolved = plan.spec.model_dump(mode="json", exclude_none=True)

@@ -6,11 +6,13 @@ from pydantic import BaseModel
 
 from wattsweep.sweep.spec import Request, SweepSpec
 
-RESULTS_FORMAT = 2
+RESULTS_FORMAT = 3
 
 Stage = Literal["search", "final", "rotation"]
 """A trial that trains a fold is stored as a `rotation`."""
 Status = Literal["running", "complete", "pruned", "failed"]
+UNSEARCHED = -1
+"""The number of a configuration that no search drew: the only one of a shared search."""
 
 
 class ScenarioRecord(BaseModel):
@@ -18,6 +20,11 @@ class ScenarioRecord(BaseModel):
     fingerprint: dict[str, str]
     repairs: tuple[str, ...]
     doubts: tuple[str, ...] = ()
+    site: str | None = None
+    """The same for scenarios that share their load. Before format 3, ask `SweepFolder.sites`."""
+    group: Literal["tuning", "reporting"] | None = None
+    varied: dict[str, bool | int | float | str] = {}
+    """Its tags, and its value or that value's name for each key that the sweep varies."""
 
 
 class Manifest(BaseModel):
@@ -68,6 +75,8 @@ class Trial(BaseModel):
     """For a fold, the place in the cycle of blocks that was held out as its test place."""
     width: float | None = None
     """Under the sweep's `minutes`, how many trials at a time its agent had when it ended."""
+    passed_over: bool = False
+    """For a finalist, whether a shared search chose another, which is better over all scenarios."""
 
     @property
     def validation_bill(self) -> float:

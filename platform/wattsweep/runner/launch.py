@@ -26,6 +26,7 @@ from wattsweep.runner.tracking import SweepLog
 from wattsweep.runner.training.payload import Payload
 from wattsweep.scoring.final import score_sweep
 from wattsweep.scoring.leaderboard import Leaderboard, leaderboards_of
+from wattsweep.scoring.shared_trials import with_shared_trials
 from wattsweep_envs.support.credentials import HIDDEN, redact
 from wattsweep_envs.support.errors import InputError
 from wattsweep_mlflow.runs import RunStatus
@@ -77,7 +78,7 @@ def _carry_out(
     try:
         with halt.on_signals(at_once=True):
             folder.mend()
-            for trial in folder.trials():
+            for trial in with_shared_trials(folder):
                 on_change(trial)
             if not folder.is_finished:
                 if folder.plan.contenders:

@@ -8,6 +8,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
+from statistics import fmean
 
 from rich.console import Console, RenderableType
 from rich.live import Live
@@ -16,10 +17,12 @@ from rich.table import Table
 from rich.text import Text
 
 from wattsweep.results.records import Stage, Status, Trial
+from wattsweep.scoring.shared_trials import SharedTrial
 from wattsweep.sweep.plan import Contender, Plan
 from wattsweep.terminal import make_console, make_table, unfailing
 
 LINE_EVERY_S = 15.0
+MAX_ROWS = 24
 LAUNCHED = "Running up to"
 """Starts the line which says that a sweep has passed its checks."""
 
@@ -37,13 +40,15 @@ class Progress:
         # Bound to the stream now, because Ray's noise is later sent to a file under its name.
         self._console: Console = make_console(unfailing(sys.stderr), quiet=quiet)
         self._tallies: dict[str, _Tally] = defaultdict(_Tally)
+        self._shared: dict[str, _Tally] = defaultdict(_Tally)
         self._started = time.monotonic()
 
     def say(self, message: str) -> None:
         self._console.print(message, soft_wrap=True)
 
     def trial(self, trial: Trial) -> None:
-        self._tallies[trial.contender].enter(trial)
+        tallies = self._shared if isinstance(trial, SharedTrial) else self._tallies
+        tallies[trial.contender].enter(trial)
 
     @contextmanager
     def doing(self, task: str) -> Iterator[None]:
@@ -91,35 +96,53 @@ class Progress:
         return timedelta(seconds=round(time.monotonic() - self._started))
 
     def _table(self, plan: Plan) -> Table:
-        has_folds = any(map(plan.folds, plan.contenders))
+        rows = self._rows(plan)
+        has_folds = any(cells["folds"] for cells in rows.values())
         columns = [name for name in _COLUMNS if has_folds or name != "folds"]
         table = make_table("agent", *columns)
         table.caption = f"{self._elapsed()} elapsed"
-        for contender in plan.contenders:
-            cells = self._cells(plan, contender)
-            table.add_row(contender.key, *(cells[name] for name in columns))
+        for row, cells in rows.items():
+            table.add_row(row, *(cells[name] for name in columns))
         return table
 
     def _line(self, plan: Plan) -> str:
         parts = []
-        for contender in plan.contenders:
-            cells = self._cells(plan, contender)
+        for row, cells in self._rows(plan).items():
             notes = [form.format(cells[name]) for name, form in _NOTES.items() if cells[name]]
             in_brackets = f" ({', '.join(notes)})" if notes else ""
-            parts.append(f"{contender.key} {cells['trials']}{in_brackets}")
+            parts.append(" ".join(filter(None, (row, cells["trials"]))) + in_brackets)
         return f"{self._elapsed()}  " + "; ".join(parts)
 
-    def _cells(self, plan: Plan, contender: Contender) -> dict[str, str]:
-        tally, limit = self._tallies[contender.key], contender.entry.trials
-        trials, finalists, folds = map(tally.ended, ("search", "final", "rotation"))
-        places = len(plan.folds(contender))
+    def _rows(self, plan: Plan) -> dict[str, dict[str, str]]:
+        """A row for each search or, where those would fill the screen, for each agent."""
+        by_agent, rows = plan.is_shared or len(plan.contenders) > MAX_ROWS, defaultdict(list)
+        for contender in plan.contenders:
+            rows[contender.label if by_agent else contender.key].append(contender)
+        return {row: self._cells(plan, contenders) for row, contenders in rows.items()}
+
+    def _cells(self, plan: Plan, contenders: list[Contender]) -> dict[str, str]:
+        first = contenders[0]
+        tallies = [self._tallies[contender.key] for contender in contenders]
+        searches = [self._shared[first.label]] if plan.is_shared else tallies
+        limit = sum(contender.entry.trials or 0 for contender in contenders[: len(searches)])
+        trials = sum(search.ended("search") for search in searches)
+        shares = [search.best_share for search in searches if search.best_share is not None]
+
+        def done(stage: Stage) -> str:
+            if not any(tally.has_begun(stage) for tally in tallies):
+                return ""
+            ended = sum(tally.ended(stage) for tally in tallies)
+            is_counted = stage == "rotation" and len(plan.scenarios) == 1
+            return f"{ended}/{len(plan.folds(first))}" if is_counted else f"{ended} done"
+
+        is_searched = not plan.is_shared or first.space.size > 1
         return {
-            "trials": f"{trials}/{limit}" if limit else str(trials),
-            "pruned": str(tally.with_status("pruned") or ""),
-            "failed": str(tally.with_status("failed") or ""),
-            "finalists": f"{finalists} done" if tally.has_begun("final") else "",
-            "folds": f"{folds}/{places}" if tally.has_begun("rotation") else "",
-            "best validation": "" if tally.best_share is None else f"{tally.best_share:.3f}",
+            "trials": (f"{trials}/{limit}" if limit else str(trials)) if is_searched else "",
+            "pruned": str(sum(tally.with_status("pruned") for tally in tallies) or ""),
+            "failed": str(sum(tally.with_status("failed") for tally in tallies) or ""),
+            "finalists": done("final"),
+            "folds": done("rotation"),
+            "best validation": f"{fmean(shares):.3f}" if shares else "",
         }
 
 

@@ -10,8 +10,9 @@ from wattsweep.report.outputs import markdown_text
 from wattsweep.results.attribution import Attribution
 from wattsweep.results.checkpoints import checkpoint_name
 from wattsweep.results.folder import SweepFolder
-from wattsweep.results.records import Stage, Status, Trial
+from wattsweep.results.records import UNSEARCHED, Stage, Status, Trial
 from wattsweep.scoring.leaderboard import Leaderboard
+from wattsweep.scoring.shared_trials import SharedTrial
 from wattsweep.scoring.standing import Standing
 from wattsweep.sweep.space import flatten, label
 from wattsweep_mlflow import Tracking
@@ -63,10 +64,15 @@ class SweepLog:
             self._put(self._agent_record(contender.scenario, contender.scenario, contender.label))
 
     def trial(self, trial: Trial) -> None:
+        if isinstance(trial, SharedTrial):
+            self._put(self._shared_record(trial))
+            return
         contender = self._contenders[trial.contender]
         scenario, agent = contender.scenario, contender.label
         checkpoint = self._folder.checkpoints / checkpoint_name(trial.id)
         what = _STAGES[trial.stage].format(number=trial.number, agent=agent)
+        if (trial.stage, trial.number) == ("final", UNSEARCHED):
+            what = f"The only configuration of {agent}"
         tags = self._tags("trial", scenario, f"{what}, on {scenario}.")
         tags |= {"agent": agent, "stage": trial.stage, "status": trial.status}
         tags |= {"error": trial.error} if trial.error else {}
@@ -179,6 +185,27 @@ class SweepLog:
             files={"sweep.yaml": self._folder.sweep_file},
             texts={"repairs.txt": "".join(repairs)} if repairs else {},
             data=[self._data(scenario) for scenario in scenarios],
+        )
+
+    def _shared_record(self, trial: SharedTrial) -> RunRecord:
+        """Its step is the number of scenarios that its mean is over."""
+        description = f"Trial {trial.number} in the shared search of {trial.contender}."
+        tags = {"level": "shared trial", "sweep": self._folder.name, "mlflow.user": self._user}
+        tags |= {"agent": trial.contender, "status": trial.status}
+        tags |= {"error": trial.error} if trial.error else {}
+        return RunRecord(
+            key=f"shared/{trial.id}",
+            name=trial.id,
+            parent=SWEEP_KEY,
+            started=trial.started,
+            ended=trial.ended,
+            status=_STATUS[trial.status],
+            params=_as_text(trial.params | {"seeds": trial.seeds}),
+            tags=tags | {_DESCRIPTION: markdown_text(description)},
+            metrics=[
+                MetricPoint("validation/saving_share", one.validation["saving_share"], one.time, n)
+                for n, one in enumerate(trial.curve, start=1)
+            ],
         )
 
     def _agent_record(self, trained_on: str, scored_on: str, agent: str) -> RunRecord:

@@ -21,7 +21,7 @@ def best_configurations(search: Iterable[Trial], count: int) -> list[Trial]:
 
 def chosen_finalists(finalists: Iterable[Trial]) -> list[Trial]:
     """The retrained seeds of the best configuration. One that failed on fewer seeds comes first."""
-    complete = [trial for trial in finalists if trial.status == "complete"]
+    complete = [t for t in finalists if t.status == "complete" and not t.passed_over]
     complete.sort(key=lambda trial: (trial.number, trial.id))
     groups = [list(group) for _, group in groupby(complete, key=lambda trial: trial.number)]
     return min(groups, key=lambda group: (-len(group), mean_validation_bill(group)), default=[])

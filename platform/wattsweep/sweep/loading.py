@@ -2,23 +2,28 @@
 
 import copy
 import math
+from collections import Counter
 from collections.abc import Mapping
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from wattsweep.sweep.dotted_keys import assign
 from wattsweep.sweep.plan import Plan
 from wattsweep.sweep.plugin_checks import check_plan_plugins
+from wattsweep.sweep.scenarios import ScenarioReader, check_scenario_name
+from wattsweep.sweep.sharing import check_groups, shared_space
 from wattsweep.sweep.space import Space
 from wattsweep.sweep.spec import MAX_TRIALS, AgentEntry, Request, Search, SweepSpec
 from wattsweep.sweep.suitability import check_transfers, lack_of, skip_or_refuse
+from wattsweep.sweep.vary import Vary
 from wattsweep_agents.interface.agent import Agent
 from wattsweep_agents.interface.registry import BASELINES, agent_names, find_agent
-from wattsweep_envs.scenarios.scenario import Scenario, build_scenario
-from wattsweep_envs.scenarios.scenario_file import locate, name_from_file, read_scenario_data
-from wattsweep_envs.scenarios.splits import CYCLE
-from wattsweep_envs.support.errors import InputError, suggest
+from wattsweep_envs.scenarios.scenario import Scenario
+from wattsweep_envs.scenarios.scenario_file import locate, name_from_file
+from wattsweep_envs.support.errors import InputError
 from wattsweep_envs.support.spec import validate
 from wattsweep_envs.support.yaml_file import parse_yaml, read_yaml
 
@@ -43,43 +48,40 @@ def nested(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Values by dotted key, as mappings within mappings."""
     data: dict[str, Any] = {}
     for key, value in settings.items():
-        _assign(data, key, value)
+        assign(data, key, value)
     return data
 
 
 def load_plan(request: Request) -> Plan:
     data, source, folder = read_sweep(request)
-    in_scenario = {k: v for k, v in request.settings.items() if k.startswith("scenario.")}
+    in_scenario = {}
     for key, value in request.settings.items():
-        if key not in in_scenario:
-            _assign(data, key, value)
+        if key.startswith("scenario."):
+            in_scenario[key.removeprefix("scenario.")] = value
+        else:
+            assign(data, key, value)
     if request.scenario is not None:
         data = _on_one_scenario(data, request.scenario)
-        folder = request.folder
     spec = validate(SweepSpec, data, source)
 
-    scenarios: dict[str, Scenario] = {}
-
-    def load(written: Any) -> dict[str, Any]:
-        scenario = _load_scenario(written, in_scenario, source, folder)
-        if scenarios.setdefault(scenario.name, scenario).spec != scenario.spec:
-            raise InputError(f"{source}: two scenarios are named {scenario.name!r}. Rename one.")
-        return scenario.spec.model_dump(mode="json", exclude_defaults=True) | {
-            "name": scenario.name
-        }
-
-    trained_on = {s["name"]: s for s in map(load, spec.scenarios or [spec.scenario])}
+    scenarios_from = folder if request.scenario is None else request.folder
+    reader = ScenarioReader(source, scenarios_from, in_scenario)
+    trained_on = reader.read_all(spec, Vary(spec.vary, source, folder))
     for name in spec.transfer:
-        _check_scenario_name(name, trained_on, f"{source}: transfer")
-    agents, notes = _resolve_agents(spec, {name: scenarios[name] for name in trained_on}, source)
+        check_scenario_name(name, trained_on, f"{source}: transfer")
+    transfer = {name: list(map(reader.read, targets)) for name, targets in spec.transfer.items()}
+    spec = spec.model_copy(update={"agents": _with_scenario_names(spec, reader, source)})
+    agents, notes = _resolve_agents(spec, trained_on, source)
     resolved = {
         "scenario": None,
-        "scenarios": tuple(trained_on.values()),
-        "transfer": {name: tuple(map(load, targets)) for name, targets in spec.transfer.items()},
+        "scenarios": tuple(map(_written_out, trained_on.values())),
+        "vary": {},
+        "transfer": {name: tuple(map(_written_out, targets)) for name, targets in transfer.items()},
         "agents": agents,
     }
-    plan = Plan(spec.model_copy(update=resolved), scenarios, notes)
+    plan = Plan(spec.model_copy(update=resolved), reader.scenarios, (*reader.notes, *notes))
     _check_plan(plan, source)
+    check_groups(plan, source)
     check_plan_plugins(plan, source)
     return plan
 
@@ -100,24 +102,6 @@ def read_sweep(request: Request) -> tuple[dict[str, Any], str, Path]:
     return {"name": name_from_file(path), **data}, request.sweep, path.parent
 
 
-def _assign(data: dict[str, Any], key: str, value: Any) -> None:
-    *parents, last = key.split(".")
-    for parent in parents:
-        if isinstance(data.get(parent), list) and parent == "agents":
-            data[parent] = dict.fromkeys(data[parent])
-        if data.get(parent) is None:
-            data[parent] = {}
-        if not isinstance(data[parent], dict):
-            raise InputError(f"--set {key}: {parent} = {data[parent]!r} has no keys. Set it whole.")
-        # A copy, since a YAML alias may share this mapping with another key.
-        data[parent] = dict(data[parent])
-        data = data[parent]
-    if value is None:
-        data.pop(last, None)
-    else:
-        data[last] = value
-
-
 def _on_one_scenario(data: dict[str, Any], scenario: str | dict[str, Any]) -> dict[str, Any]:
     data = {key: value for key, value in data.items() if key not in ("scenarios", "transfer")}
     if isinstance(data.get("agents"), dict):
@@ -128,21 +112,30 @@ def _on_one_scenario(data: dict[str, Any], scenario: str | dict[str, Any]) -> di
     return data | {"scenario": scenario}
 
 
-def _load_scenario(written: Any, settings: dict[str, Any], source: str, folder: Path) -> Scenario:
-    if not isinstance(written, str | Mapping):
-        raise InputError(f"{source}: scenario = {written!r}: give a file or a built-in name.")
-    data, label, folder = read_scenario_data(written, folder=folder)
-    for key, value in settings.items():
-        _assign(data, key.removeprefix("scenario."), value)
-    scenario = build_scenario(data, label if isinstance(written, str) else source, folder)
-    for split in CYCLE:
-        scenario.blocks(split)
-    return scenario
+def _written_out(scenario: Scenario) -> dict[str, Any]:
+    return scenario.spec.model_dump(mode="json", exclude_defaults=True) | {"name": scenario.name}
 
 
-def _check_scenario_name(name: str, known: Mapping[str, Any], where: str) -> None:
-    if name not in known:
-        raise InputError(f"{where}: no scenario here is named {name!r}. {suggest(name, known)}")
+def _with_scenario_names(
+    sweep: SweepSpec, reader: ScenarioReader, source: str
+) -> dict[str, AgentEntry]:
+    """The entries, with the scenarios that each name or pattern in them stands for."""
+    entries = {}
+    for label, entry in sweep.agents.items():
+        where, own = f"{source}: agents.{label}", dict[str, Any]()
+        if entry.scenarios:
+            found = (reader.matching(name, f"{where}.scenarios") for name in entry.scenarios)
+            own["scenarios"] = tuple(dict.fromkeys(chain.from_iterable(found)))
+        if entry.scenario_params:
+            own["scenario_params"] = {
+                name: params
+                for written, params in entry.scenario_params.items()
+                for name in reader.matching(written, f"{where}.scenario_params")
+            }
+        # `group` may have left out all of an agent's scenarios.
+        if own.get("scenarios") != ():
+            entries[label] = entry.model_copy(update=own)
+    return entries
 
 
 def _is_baseline(label: str, entry: AgentEntry, source: str) -> bool:
@@ -167,11 +160,13 @@ def _resolve_agents(
             raise InputError(f"{where}: {error}") from None
         for key in ("scenarios", "scenario_params"):
             for name in getattr(entry, key) or ():
-                _check_scenario_name(name, scenarios, f"{where}.{key}")
+                check_scenario_name(name, scenarios, f"{where}.{key}")
         searched = {
             name: _searched_on(scenarios[name], agent, entry)
             for name in entry.scenarios or scenarios
         }
+        if sweep.search == "shared":
+            searched = shared_space(entry, searched, scenarios, where)
         lacks = {
             name: lack
             for name, params in searched.items()
@@ -211,7 +206,8 @@ def _resolve(
     usual_trials = math.inf if has_time_budget or search["sampler"] == "grid" else DEFAULT_TRIALS
     trials = min(search["trials"] or usual_trials, size)
     search["trials"] = int(trials) if trials <= MAX_TRIALS else None
-    search["prune"] &= len(sweep.objectives) == 1 and agent.rounds > 1
+    # A shared trial is pruned after some of its scenarios, rather than of its rounds.
+    search["prune"] &= len(sweep.objectives) == 1 and (agent.rounds > 1 or sweep.search == "shared")
     if not agent.is_stochastic:
         search |= {"seeds": 1, "finalists": 1, "final_seeds": 1}
     return AgentEntry(
@@ -223,9 +219,8 @@ def _check_plan(plan: Plan, source: str) -> None:
     for contender in plan.contenders:
         contender.probes(source)
     check_transfers(plan, source)
-    keys = [contender.key.casefold() for contender in plan.contenders]
-    for key in keys:
-        if keys.count(key) > 1:
+    for key, count in Counter(contender.key.casefold() for contender in plan.contenders).items():
+        if count > 1:
             raise InputError(f"{source}: two agents would share the folder {key!r}. Rename one.")
     for scenario in plan.scenarios.values():
         timeline = scenario.timeline

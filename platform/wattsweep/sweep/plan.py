@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from wattsweep.sweep.sites import find_sites
 from wattsweep.sweep.space import Space
 from wattsweep.sweep.spec import MAX_TRIALS, OBJECTIVE_MEASURES, AgentEntry, SweepSpec
 from wattsweep_agents.interface.agent import Agent
@@ -59,6 +60,20 @@ class Plan:
     @cached_property
     def trained_on(self) -> list[str]:
         return [scenario["name"] for scenario in self.spec.scenarios]
+
+    @cached_property
+    def sites(self) -> dict[str, str]:
+        """Each scenario's site, from the data. `SweepFolder.sites` has them on record."""
+        return find_sites(self.scenarios)
+
+    @property
+    def is_shared(self) -> bool:
+        return self.spec.search == "shared"
+
+    @cached_property
+    def tuned_on(self) -> list[str]:
+        """The scenarios on which a shared search chooses."""
+        return [s["name"] for s in self.spec.scenarios if s.get("group") != "reporting"]
 
     @property
     def measures(self) -> list[str]:

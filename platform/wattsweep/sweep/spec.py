@@ -16,6 +16,7 @@ from wattsweep_envs.support.spec import Name, Spec
 
 MAX_TRIALS = 100_000
 MAX_SEEDS = 100
+MAX_SCENARIOS = 1_000
 
 Objective = Literal["bill", "peak_demand", "cycles", "co2"]
 OBJECTIVE_MEASURES: dict[Objective, str] = {
@@ -59,6 +60,14 @@ class SweepSpec(Search):
     description: str = ""
     scenario: Any = None
     scenarios: tuple[Any, ...] = ()
+    """Files, built-in names, patterns of either such as `sites/*.yaml`, or scenarios' keys."""
+    vary: dict[str, Any] = Field(default_factory=dict)
+    """For a dotted key of the scenarios, a list of values or a mapping that names them. Every
+    scenario is run at every combination."""
+    group: Literal["tuning", "reporting"] | None = None
+    """Run only the scenarios of this group."""
+    search: Literal["each", "shared"] = "each"
+    """Whether `each` scenario has its own search, or one configuration is `shared` by all."""
     transfer: dict[str, tuple[Any, ...]] = Field(default_factory=dict)
     """For a scenario's name, others on which to score what was trained there."""
     seed: int = Field(0, ge=0)
@@ -74,6 +83,11 @@ class SweepSpec(Search):
             return {name: {} if entry is None else entry for name, entry in agents.items()}
         return agents
 
+    @field_validator("scenarios", mode="before")
+    @classmethod
+    def _allow_one_pattern(cls, scenarios: Any) -> Any:
+        return (scenarios,) if isinstance(scenarios, str) else scenarios
+
     @field_validator("objectives")
     @classmethod
     def _put_bill_first(cls, objectives: tuple[Objective, ...]) -> tuple[Objective, ...]:
@@ -85,6 +99,11 @@ class SweepSpec(Search):
             raise ValueError("scenario and scenarios are both given. Keep one.")
         if self.scenario is None and not self.scenarios:
             raise ValueError("no scenario is given. Pass --scenario FILE, or add scenario: FILE.")
+        if self.search == "shared" and len(self.objectives) > 1:
+            raise ValueError(
+                "search: shared ranks trials by their mean share of the saving, so it takes no "
+                "other objective. Remove objectives, or search each scenario."
+            )
         return self
 
 

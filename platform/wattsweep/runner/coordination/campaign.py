@@ -7,13 +7,14 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from wattsweep.results.records import Stage, Trial
+from wattsweep.results.records import UNSEARCHED, Stage, Trial
 from wattsweep.runner.coordination.capacity import Shape
 from wattsweep.runner.coordination.proposer import Proposer
 from wattsweep.runner.coordination.time_budget import TimeBudget
 from wattsweep.runner.training.messages import Assignment
 from wattsweep.scoring.selection import best_configurations, chosen_finalists
 from wattsweep.sweep.plan import Contender, Plan
+from wattsweep.sweep.space import Point
 from wattsweep.sweep.spec import MAX_TRIALS
 from wattsweep_envs.support.spec import Spec
 
@@ -61,6 +62,11 @@ class Campaign:
         by_time = self._time.trials_left(running) if self._time else by_count
         return max(0, int(min(by_count, by_time)))
 
+    @property
+    def cutoffs(self) -> dict[int, float]:
+        """For each rung, the highest validation bill that would pass it now."""
+        return self.search.halving.cutoffs
+
     def share_slots(self, slots: float) -> None:
         """Say how many trials at a time the agent has, on average, for the sweep's minutes."""
         assert self._time is not None
@@ -80,22 +86,21 @@ class Campaign:
             is_search_over=any(t.stage != "search" for t in trials)
         )
 
-    def next_search_trial(self) -> Trial:
+    def next_search_trials(self) -> list[Trial]:
+        """Draw the next configuration, and return what is to run for it."""
         # After a crash, trials that had no record yet leave gaps in the numbers.
         number = next(n for n in self._numbers if self._search_id(n) not in self._ids)
-        point = self.search.propose(number)
-        trial = Trial(
-            id=self._search_id(number),
-            contender=self.contender.key,
-            stage="search",
-            number=number,
-            point=point,
-            params=self._with_defaults(self.contender.space.params_at(point)),
-            seeds=self._plan.seeds("search", self.contender.entry.seeds),
-            started=time.time(),
-        )
+        trial = self._new_trial(number, self.search.propose(number))
         self.shape = self.shape_of(trial)
-        return self._enter(trial)
+        return [self._enter(trial)]
+
+    def passes(self, trial: Trial) -> bool:
+        """Enter the latest round of a search trial, and say whether the trial may go on."""
+        return self.search.halving.passes(len(trial.curve), trial.validation_bill)
+
+    def tell(self, trial: Trial) -> None:
+        """Let the search know that a trial has gone further."""
+        self.search.tell(trial)
 
     def close_accounts(self, trial: Trial) -> None:
         """Note in a trial that has just ended what a resumed sweep could not work out again."""
@@ -161,19 +166,34 @@ class Campaign:
         return new
 
     def _finalists(self) -> list[Trial]:
-        entry = self.contender.entry
-        return [
-            self._again(best, "final", index, seed)
-            for best in best_configurations(self._complete["search"], entry.finalists)
-            for index, seed in enumerate(self._plan.seeds("final", entry.final_seeds))
-        ]
+        best = best_configurations(self._complete["search"], self.contender.entry.finalists)
+        return [trial for earlier in best for trial in self._final_seeds(earlier)]
 
     def _folds(self) -> list[Trial]:
+        chosen = chosen_finalists(self._complete["final"])
+        return self._folds_of(chosen[0], self.contender) if chosen else []
+
+    def _final_seeds(self, earlier: Trial) -> list[Trial]:
+        seeds = self._plan.seeds("final", self.contender.entry.final_seeds)
+        return [self._again(earlier, "final", index, seed) for index, seed in enumerate(seeds)]
+
+    def _folds_of(self, chosen: Trial, contender: Contender) -> list[Trial]:
         return [
             self._again(chosen, "rotation", place, *self._plan.seeds(f"rotation {place}", 1))
-            for chosen in chosen_finalists(self._complete["final"])[:1]
-            for place in self._plan.folds(self.contender)
+            for place in self._plan.folds(contender)
         ]
+
+    def _new_trial(self, number: int, point: Point) -> Trial:
+        return Trial(
+            id=self._search_id(number),
+            contender=self.contender.key,
+            stage="search",
+            number=number,
+            point=point,
+            params=self._with_defaults(self.contender.space.params_at(point), self.contender),
+            seeds=self._plan.seeds("search", self.contender.entry.seeds),
+            started=time.time(),
+        )
 
     def _again(self, earlier: Trial, stage: Stage, index: int, seed: int) -> Trial:
         return Trial(
@@ -189,10 +209,10 @@ class Campaign:
         )
 
     def _search_id(self, number: int) -> str:
-        return f"{self.contender.key}-{number:03d}"
+        return self.contender.key + ("" if number == UNSEARCHED else f"-{number:03d}")
 
-    def _with_defaults(self, params: dict[str, Any]) -> dict[str, Any]:
-        agent, scenario = self.contender.agent, self._plan.scenarios[self.contender.scenario]
+    def _with_defaults(self, params: dict[str, Any], contender: Contender) -> dict[str, Any]:
+        agent, scenario = contender.agent, self._plan.scenarios[contender.scenario]
         try:
             valid: Spec = agent.params_on(scenario, agent.Params.model_validate(params))
             return valid.model_dump(mode="json")

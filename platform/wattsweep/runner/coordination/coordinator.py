@@ -17,7 +17,9 @@ from wattsweep.runner.coordination.campaign import Campaign
 from wattsweep.runner.coordination.capacity import Capacity, Shape
 from wattsweep.runner.coordination.journal import new_journal
 from wattsweep.runner.coordination.proposer import Proposer
+from wattsweep.runner.coordination.shared import SharedCampaign
 from wattsweep.runner.training.messages import Assignment, Report
+from wattsweep.scoring.shared_trials import SharedTrials
 
 MAX_LOST_WORKERS = 3
 """A trial that loses more workers than this, with no new round between, is what kills them."""
@@ -37,19 +39,20 @@ class Coordinator:
         self._out: dict[str, Trial] = {}
         self._unsaved: dict[str, tuple[float, Trial]] = {}
         self._lost_workers: Counter[str] = Counter()
-        plan, journal, earlier = folder.plan, new_journal(folder.journal), folder.trials()
+        earlier = folder.trials()
         for trial in earlier:
             # Without its checkpoint such a trial has no policy, but its seed gives the same again.
             is_kept = trial.stage != "search" and trial.status == "complete"
             if is_kept and not zipfile.is_zipfile(folder.checkpoints / checkpoint_name(trial.id)):
                 trial.status, trial.ended = "running", None
-        self._campaigns = {
-            contender.key: Campaign(contender, plan, Proposer(contender, plan, journal))
-            for contender in plan.contenders
-        }
+        self._campaign_of = self._start_campaigns()
+        self._campaigns = list(dict.fromkeys(self._campaign_of.values()))
         self.resize(Capacity([{"CPU": slots}]))
-        for key, campaign in self._campaigns.items():
-            self._queue(campaign.adopt([trial for trial in earlier if trial.contender == key]))
+        own_trials = defaultdict(list)
+        for trial in earlier:
+            own_trials[self._campaign_of.get(trial.contender)].append(trial)
+        for campaign in self._campaigns:
+            self._queue(campaign.adopt(own_trials[campaign]))
 
     @property
     def is_idle(self) -> bool:
@@ -60,13 +63,13 @@ class Coordinator:
     def demand(self) -> Counter[Shape]:
         """How many trials could start now."""
         demand = Counter({shape: len(trials) for shape, trials in self._waiting.items()})
-        for campaign in self._campaigns.values():
+        for campaign in self._campaigns:
             demand[campaign.shape] += campaign.startable
         return +demand
 
     def resize(self, capacity: Capacity) -> None:
         """Share the cluster, as it now is, among the agents that share the sweep's minutes."""
-        sharing = [campaign for campaign in self._campaigns.values() if campaign.is_on_the_clock]
+        sharing = [campaign for campaign in self._campaigns if campaign.is_on_the_clock]
         for campaign in sharing:
             rivals = sum(capacity.crowding(campaign.shape, other.shape) for other in sharing)
             campaign.share_slots(max(1, capacity.slots(campaign.shape)) / rivals)
@@ -74,33 +77,33 @@ class Coordinator:
     def next_assignment(self, shape: Shape | None = None) -> Assignment | None:
         """A trial for a worker of this shape, or of any. A search trial is drawn only now."""
         while (trial := self._next_waiting(shape)) is None:
-            campaigns = [c for c in self._campaigns.values() if shape in (None, c.shape)]
+            campaigns = [c for c in self._campaigns if shape in (None, c.shape)]
             if not (searching := [campaign for campaign in campaigns if campaign.startable]):
                 return None
             # Keeping all searches at the same fraction ends those with few, long trials first.
-            self._queue([min(searching, key=lambda c: c.progress).next_search_trial()])
+            self._queue(min(searching, key=lambda c: c.progress).next_search_trials())
         if not trial.curve:
             trial.started = time.time()
         self._out[trial.id] = trial
         self._save_later(trial)
-        return self._campaigns[trial.contender].assignment(trial)
+        return self._campaign_of[trial.contender].assignment(trial)
 
     def cutoffs(self, trial_id: str) -> dict[int, float]:
-        return self._campaigns[self._out[trial_id].contender].search.halving.cutoffs
+        return self._campaign_of[self._out[trial_id].contender].cutoffs
 
     def receive(self, trial_id: str, report: Report) -> bool:
         """Record a worker's report, and say whether the trial is over."""
         if report.storage_error:
             raise OSError(f"a worker cannot use {self._storage.shown}: {report.storage_error}")
         trial = self._out[trial_id]
-        campaign, may_go_on = self._campaigns[trial.contender], True
+        campaign, may_go_on = self._campaign_of[trial.contender], True
         # After a restore, the worker repeats rounds that are already recorded.
         fresh = report.curve[len(trial.curve) :]
         for new_round in fresh:
             trial.curve.append(new_round)
             if trial.stage == "search":
                 # Only the last round can prune: the worker has passed earlier rungs by cutoff.
-                may_go_on = campaign.search.halving.passes(len(trial.curve), trial.validation_bill)
+                may_go_on = campaign.passes(trial)
         if report.error:
             trial.error, trial.traceback = report.error, report.traceback
             return self._finish(trial, "failed")
@@ -112,7 +115,7 @@ class Coordinator:
             self._lost_workers.pop(trial_id, None)
             self._save_later(trial)
             if trial.stage == "search":
-                campaign.search.tell(trial)
+                campaign.tell(trial)
         return False
 
     def worker_lost(self, trial_id: str, reason: str) -> None:
@@ -134,16 +137,31 @@ class Coordinator:
                 return
             self._save(oldest)
 
+    def _start_campaigns(self) -> dict[str, Campaign]:
+        """Each contender's campaign. In a shared search, one serves all of an agent's scenarios."""
+        plan, journal = self._folder.plan, new_journal(self._folder.journal)
+        if not plan.is_shared:
+            return {c.key: Campaign(c, plan, Proposer(c, plan, journal)) for c in plan.contenders}
+        shared, campaigns = SharedTrials(plan, self._folder.sites), dict[str, Campaign]()
+        for label in dict.fromkeys(contender.label for contender in plan.contenders):
+            own = [contender for contender in plan.contenders if contender.label == label]
+            campaign = SharedCampaign(own, plan, journal, shared, self._on_change, self._pass_over)
+            campaigns |= {contender.key: campaign for contender in own}
+        return campaigns
+
+    def _pass_over(self, trial_id: str, has_lost: bool) -> None:
+        self._save(self._folder.trial(trial_id).model_copy(update={"passed_over": has_lost}))
+
     def _queue(self, trials: Iterable[Trial]) -> None:
         for trial in trials:
-            self._waiting[self._campaigns[trial.contender].shape_of(trial)].append(trial)
+            self._waiting[self._campaign_of[trial.contender].shape_of(trial)].append(trial)
 
     def _next_waiting(self, shape: Shape | None) -> Trial | None:
         queues = (trials for each, trials in self._waiting.items() if shape in (None, each))
         return next((trials.popleft() for trials in queues if trials), None)
 
     def _finish(self, trial: Trial, status: Status) -> bool:
-        name, campaign = checkpoint_name(trial.id), self._campaigns[trial.contender]
+        name, campaign = checkpoint_name(trial.id), self._campaign_of[trial.contender]
         content = self._storage.read(name) if self._is_storage_elsewhere else None
         if content is not None:
             write_atomically(self._folder.checkpoints / name, content)
