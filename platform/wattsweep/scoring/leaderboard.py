@@ -1,7 +1,7 @@
 """The leaderboard: agents in the order of their validation bills, with their test scores."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -24,13 +24,19 @@ if TYPE_CHECKING:
 _NOT_IN_FRAME = {
     *("title", "policy", "params", "beats", "measures", "bill_parts", "saving_parts", "demand"),
     *("interval", "saving_per_year_interval", "added_per_year_interval"),
-    *("monthly_bills", "monthly_peak_kw"),
+    *("monthly_bills", "monthly_peak_kw", "seed_shares", "block_savings"),
 }
+
+VariedValue = str | int | float | bool
 
 
 class Leaderboard(BaseModel):
     scenario: str
     trained_on: str
+    site: str | None = None
+    """Where there are several scenarios, the same for those that share their load."""
+    group: str | None = None
+    varied: dict[str, VariedValue] = {}
     currency: str
     in_sample: bool
     test_blocks: int
@@ -55,6 +61,11 @@ class Leaderboard(BaseModel):
     def best(self) -> Standing:
         return next(row for row in self.agents if row.agent != CEILING)
 
+    @property
+    def title(self) -> str:
+        is_transfer = self.trained_on != self.scenario
+        return self.scenario + f", trained on {self.trained_on}" * is_transfer
+
     def to_frame(self) -> "pd.DataFrame":
         """A row for each agent, and a column for each score and measure."""
         import pandas as pd
@@ -65,13 +76,30 @@ class Leaderboard(BaseModel):
             | dict(zip(("share_low", "share_high"), row.interval or (None, None), strict=True))
             | row.measures
             | {f"{part}_saving": money for part, money in row.saving_parts.items()}
+            | self.model_dump(include={"site", "group"}, exclude_none=True)
+            | {f"varied.{key}": value for key, value in self.varied.items()}
             for row in self.agents
         ]
         return pd.DataFrame(rows)
 
 
 def leaderboards_of(folder: SweepFolder) -> list[Leaderboard]:
-    return [rank({folder.name: board}) for board in folder.scores().boards]
+    return rank_scenarios(folder, [{folder.name: board} for board in folder.scores().boards])
+
+
+def rank_scenarios(folder: SweepFolder, boards: Iterable[Mapping[str, Board]]) -> list[Leaderboard]:
+    """A leaderboard for each of `boards`, which are scenarios of `folder`, by sweep."""
+    leaderboards, records = [], folder.manifest.scenarios
+    for by_sweep in boards:
+        board, name = rank(by_sweep), by_sweep[folder.name].scenario
+        board.site = folder.sites[name] if len(records) > 1 else None
+        board.group, board.varied = records[name].group, records[name].varied
+        leaderboards.append(board)
+    if (count := len({board.scenario for board in leaderboards})) > 1:
+        # This verdict is also shown on its own, where it could pass for that of the whole sweep.
+        first = leaderboards[0]
+        first.verdict += f" This is for {first.scenario} alone, the first of {count:,} scenarios."
+    return leaderboards
 
 
 def rank(boards: Mapping[str, Board]) -> Leaderboard:
@@ -126,13 +154,17 @@ def _add_uncertainty(
 
     optimal = savings(marks[CEILING])[0]
     bootstrap = statistics.Bootstrap(optimal)
-    if not bootstrap.is_informative:
+    if optimal.sum() <= statistics.NEGLIGIBLE_SAVING:
         return
     draws = {}
     for row, outcome in zip(rows, outcomes, strict=True):
         own = savings(outcome)
-        shift = (row.saving_share or 0.0) - own.sum(axis=1).mean() / optimal.sum()
-        draws[row.title] = bootstrap.shares(own) + shift * by_piece
+        by_seed = own.sum(axis=1) / optimal.sum()
+        shift = ((row.saving_share or 0.0) - by_seed.mean()) * by_piece
+        row.seed_shares, row.block_savings = (by_seed + shift).tolist(), own.mean(axis=0).tolist()
+        draws[row.title] = bootstrap.shares(own) + shift
+    if not bootstrap.is_informative:
+        return
     for row in rows:
         row.interval = statistics.interval(draws[row.title])
         row.beats = {

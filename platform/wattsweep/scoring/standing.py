@@ -28,6 +28,10 @@ class Standing(BaseModel):
     saving: float
     saving_share: float | None
     interval: Range | None
+    seed_shares: list[float] = []
+    """The share of each seed."""
+    block_savings: list[float] = []
+    """The saving on each block that the interval resamples."""
     saving_per_year: float | None
     saving_per_year_interval: Range | None = None
     added_per_year: float | None = None
