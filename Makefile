@@ -6,7 +6,7 @@ INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint c
 # The tests start hundreds of processes, each of which would compile our sources again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: setup demo test test-cluster test-wheel test-lowest lint bench
+.PHONY: setup demo test test-cluster test-home-assistant test-wheel test-lowest lint bench
 
 setup: .venv/.installed
 
@@ -28,6 +28,12 @@ test-cluster: setup
 	command -v initdb || ls /usr/lib/postgresql/*/bin/initdb || \
 		(apt-get update && DEBIAN_FRONTEND=noninteractive apt-get install --yes postgresql)
 	$(BIN)/pytest -m cluster --numprocesses 2 --dist loadgroup
+
+test-home-assistant: setup .venv-home-assistant/.installed
+	$(BIN)/pytest -m home_assistant tests/home_assistant
+
+.venv-home-assistant/.installed: .ci/install-home-assistant
+	.ci/install-home-assistant $(@D)
 
 test-wheel: setup
 	.ci/check-wheel

@@ -2,6 +2,7 @@
 
 import shlex
 import sys
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -10,7 +11,7 @@ import typer
 from wattsweep.cli.options import AsJson, Home
 from wattsweep.home import DEFAULT_HOME
 
-app = typer.Typer(no_args_is_help=True, help="Inspect a data file, or check a scenario's series.")
+app = typer.Typer(no_args_is_help=True, help="Inspect or pull a site's data, or check its series.")
 
 
 @app.command()
@@ -45,6 +46,10 @@ def check(
     plot: Annotated[
         Path | None, typer.Option(help="Write the plots to this HTML file, not the results folder.")
     ] = None,
+    policy: Annotated[
+        Path | None,
+        typer.Option(metavar="BUNDLE", help="Set what it should save beside the measured saving."),
+    ] = None,
     as_json: AsJson = False,
     home: Home = DEFAULT_HOME,
 ) -> None:
@@ -54,11 +59,17 @@ def check(
     from wattsweep.terminal import print_json
 
     checked = check_scenario(scenario)
+    realised = None
+    if policy is not None:
+        from wattsweep.data.realised import realised_saving
+
+        realised = realised_saving(scenario, checked, policy)
     if as_json:
-        print_json(checked.to_dict())
+        print_json(checked.to_dict() | ({"realised": asdict(realised)} if realised else {}))
     else:
         print_summary(checked)
-    for warning in checked.warnings:
+        print(f"\n{realised}\n" if realised else "", end="")
+    for warning in (*checked.warnings, *(realised.warnings if realised else ())):
         print(f"warning: {warning}", file=sys.stderr)
     if plot or not as_json:
         from wattsweep.data.plots import write_plots

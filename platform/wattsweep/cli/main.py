@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import wattsweep
-from wattsweep.cli import catalogue, cluster, data, farm, results, sweeps, ui
+from wattsweep.cli import catalogue, cluster, data, farm, live, results, sweeps, ui
 from wattsweep.cli.streams import spell_out_what_streams_lack
 from wattsweep_mlflow.garbage import collect_seldom
 
@@ -18,10 +18,12 @@ app.command()(results.compare)
 app.command()(results.export)
 app.command()(results.evaluate)
 app.command()(results.set_tariff)
+app.command()(live.drive)
 app.command("list")(catalogue.list_names)
 app.command(context_settings=cluster.PASSES_OPTIONS_ON)(cluster.node)
 app.command(hidden=True)(cluster.job)
 app.command()(ui.ui)
+data.app.command()(live.pull)
 app.add_typer(data.app, name="data")
 app.add_typer(farm.app, name="farm")
 

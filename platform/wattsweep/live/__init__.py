@@ -1,0 +1,1 @@
+"""Driving a battery through Home Assistant, and reading its energy dashboard."""
