@@ -18,9 +18,12 @@ from wattsweep.live.home_assistant import TOKEN_VARIABLE, HomeAssistant
 
 PYTHON = Path(__file__).parents[1] / ".venv-home-assistant/bin/python"
 CONFIGURATION = Path(__file__).with_name("home_assistant") / "configuration.yaml"
-# Left to itself it also loads its front end, its analytics and several kinds of discovery.
+# Left to itself it also loads its front end, its analytics and several kinds of discovery, and
+# finds its own address by pointing a socket at a public one.
 START = """
 from homeassistant import __main__, bootstrap
+from homeassistant.components.network import util
+util.async_get_source_ip = lambda target: "127.0.0.1"
 bootstrap.DEFAULT_INTEGRATIONS.clear()
 bootstrap.CRITICAL_INTEGRATIONS.clear()
 raise SystemExit(__main__.main())

@@ -151,22 +151,27 @@ def test_data_pull_gives_the_totals_that_were_put_in(home):
     for name, kwh in put_in.items():
         unit, factor = ("Wh", 1000) if name == "pv" else ("kWh", 1)
         sums = factor * (500 + kwh.cumsum())
-        metadata = {"statistic_id": f"test:{name}", "source": "test", "name": name, "has_sum": True}
+        metadata = {
+            "statistic_id": f"sensor.{name}",
+            "source": "recorder",
+            "name": name,
+            "has_sum": True,
+        }
         metadata |= {"unit_of_measurement": unit, "mean_type": 0, "unit_class": "energy"}
         rows = [{"start": t.isoformat(), "sum": total, "state": total} for t, total in sums.items()]
         home.server.ask("recorder/import_statistics", metadata=metadata, stats=rows)
     since = frame.index[0]
     eventually(
-        lambda: len(statistics(home.server, ["test:pv"], since, "hour", "change")["test:pv"])
+        lambda: len(statistics(home.server, ["sensor.pv"], since, "hour", "change")["sensor.pv"])
     )
 
     pull = [*WATTSWEEP, "data", "pull", "--config", "drive.yaml"]
     assert "no grid consumption" in run(home, *pull).stderr
-    grid = {"stat_energy_from": "test:grid_import", "stat_energy_to": "test:grid_export"}
+    grid = {"stat_energy_from": "sensor.grid_import", "stat_energy_to": "sensor.grid_export"}
     grid |= {"number_energy_price": 0.31, "number_energy_price_export": 0.08}
     sources = [
         {"type": "grid", "cost_adjustment_day": 0, **grid},
-        {"type": "solar", "stat_energy_from": "test:pv"},
+        {"type": "solar", "stat_energy_from": "sensor.pv"},
     ]
     home.server.ask("energy/save_prefs", energy_sources=sources)
     done = run(home, *pull)

@@ -62,11 +62,9 @@ def check_against_policy(config: DriveConfig, bundle: Bundle, source: object) ->
 
 def _possible_modes(bundle: Bundle) -> list[Mode]:
     plant = bundle.site.plant(bundle.step_minutes)
-    if plant.mode_bits and bundle.policy.keeps_to_modes:
-        return [mode for place, mode in enumerate(MODES) if plant.mode_bits >> place & 1]
-    battery = bundle.site.battery
-    allowed = {"charge": battery.charge_from_grid, "export": battery.discharge_to_grid}
-    return [mode for mode in MODES if allowed.get(mode, True)]
+    allowed = {"charge": plant.charge_from_grid, "export": plant.discharge_to_grid}
+    listed = [mode for place, mode in enumerate(MODES) if plant.mode_bits >> place & 1]
+    return [mode for mode in listed or MODES if allowed.get(mode, True)]
 
 
 def _possible_caps(bundle: Bundle) -> list[str]:
