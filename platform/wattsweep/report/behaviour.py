@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+from pydantic import BaseModel
 
 from wattsweep.report import wording
 from wattsweep.report.charts import (
@@ -22,6 +23,8 @@ from wattsweep.report.charts import (
     spread,
 )
 from wattsweep.report.standings import controllers
+from wattsweep.results.folder import SweepFolder
+from wattsweep.results.kept import kept_file, read_kept
 from wattsweep.scoring.leaderboard import Leaderboard
 from wattsweep.scoring.scorer import IDLE
 from wattsweep.scoring.standing import Standing
@@ -51,6 +54,27 @@ _TIME_FORMATS = {
     ],
 }
 _POWER_COLUMN = Flow._fields.index("power_kw")
+
+
+class BehaviourPanels(BaseModel):
+    week: Panel
+    maps: list[Panel]
+
+
+def behaviour_of(folder: SweepFolder, board: Leaderboard) -> BehaviourPanels:
+    """As the worker that scored the board drew them, or else drawn now."""
+    kept = read_kept(folder.path / behaviour_file(board), BehaviourPanels)
+    return kept or draw_behaviour(folder, board)
+
+
+def behaviour_file(board: Leaderboard) -> str:
+    shown = [(row.title, row.policy, row.validation_bill) for row in controllers(board)]
+    return kept_file("behaviour", board.trained_on, board.scenario, shown)
+
+
+def draw_behaviour(folder: SweepFolder, board: Leaderboard) -> BehaviourPanels:
+    behaviour = Behaviour(board, folder.plan.scenarios[board.scenario], folder.policies)
+    return BehaviourPanels(week=behaviour.week(), maps=behaviour.maps())
 
 
 class Behaviour:

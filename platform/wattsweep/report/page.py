@@ -11,7 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from wattsweep.report import effects, learning, standings, wording
 from wattsweep.report.agent_trials import AgentTrials, Scale
-from wattsweep.report.behaviour import Behaviour
+from wattsweep.report.behaviour import behaviour_of
 from wattsweep.report.charts import MUTED, THEME, Chart, Panel, agent_colours
 from wattsweep.report.pareto import pareto_charts
 from wattsweep.report.peaks import peak_charts
@@ -83,10 +83,7 @@ def render_report(folder: SweepFolder, leaderboards: Sequence[Leaderboard]) -> s
 
 def _chapter(folder: SweepFolder, board: Leaderboard, trials: Mapping[str, list[Trial]]) -> Chapter:
     scenario = folder.plan.scenarios[board.scenario]
-    behaviour, studies = (
-        Behaviour(board, scenario, folder.policies),
-        _studies(folder, board, trials),
-    )
+    behaviour, studies = behaviour_of(folder, board), _studies(folder, board, trials)
     return Chapter(
         board=board,
         scenario=scenario,
@@ -95,8 +92,8 @@ def _chapter(folder: SweepFolder, board: Leaderboard, trials: Mapping[str, list[
         shares=standings.share_chart(board),
         monthly=standings.monthly_chart(board, scenario),
         peaks=peak_charts(board),
-        week=behaviour.week(),
-        maps=behaviour.maps(),
+        week=behaviour.week,
+        maps=behaviour.maps,
         pareto=pareto_charts(board, studies),
         curves=learning.chosen_curves(board, studies),
         searches=[_search_section(study, board) for study in studies if study.scored],

@@ -1,4 +1,4 @@
-"""Checkpoints: one zip a trial, written by workers to storage that the driver can also read."""
+"""Checkpoints: one zip a trial, which a worker writes to shared storage or sends to the driver."""
 
 import io
 import shutil
@@ -62,6 +62,22 @@ class Storage:
         return isinstance(self._filesystem, fs.LocalFileSystem)
 
 
+class MemoryStorage:
+    """A worker's, where no storage is shared. It holds one checkpoint until that is sent."""
+
+    def __init__(self) -> None:
+        self._latest: dict[str, bytes] = {}
+
+    def write(self, name: str, content: bytes) -> None:
+        self._latest = {name: content}
+
+    def read(self, name: str) -> bytes | None:
+        return self._latest.get(name)
+
+    def take_latest(self) -> bytes | None:
+        return self._latest.popitem()[1] if self._latest else None
+
+
 def checkpoint_name(trial_id: str) -> str:
     return f"{trial_id}.zip"
 
@@ -89,9 +105,26 @@ def unpack_policy(folder: "SweepFolder", trial_id: str) -> Path:
     path = folder.checkpoints / checkpoint_name(trial_id)
     with tempfile.TemporaryDirectory() as scratch:
         if not (path.exists() and unpack(path.read_bytes(), Path(scratch))):
-            raise InputError(
-                f"{path} is missing or damaged. Resume the sweep: a finalist is trained again. "
-                f"For another trial, first delete trials/{trial_id}.json and its copy under spare/."
-            )
+            raise _damaged(path)
         shutil.copytree(Path(scratch, POLICY), folder.policies / trial_id, dirs_exist_ok=True)
     return folder.policies / trial_id
+
+
+def policy_part(folder: "SweepFolder", trial_id: str) -> bytes:
+    """A trial's checkpoint with only its bundle. The rest may hold a large replay buffer."""
+    path, content = folder.checkpoints / checkpoint_name(trial_id), io.BytesIO()
+    try:
+        with zipfile.ZipFile(path) as whole, zipfile.ZipFile(content, "w") as part:
+            for name in whole.namelist():
+                if name.startswith(f"{POLICY}/"):
+                    part.writestr(name, whole.read(name))
+    except (FileNotFoundError, zipfile.BadZipFile):
+        raise _damaged(path) from None
+    return content.getvalue()
+
+
+def _damaged(path: Path) -> InputError:
+    return InputError(
+        f"{path} is missing or damaged. Resume the sweep: a finalist is trained again. "
+        f"For another trial, first delete trials/{path.stem}.json and its copy under spare/."
+    )

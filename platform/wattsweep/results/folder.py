@@ -1,13 +1,11 @@
 """One sweep's results folder."""
 
-import itertools
 import platform
 import shutil
 import time
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
@@ -28,9 +26,10 @@ from wattsweep_mlflow.location import RESERVED_NAMES
 # Reading a finished sweep's scores needs none of these, and they are slow to import.
 if TYPE_CHECKING:
     from wattsweep.sweep.plan import Plan
-    from wattsweep_envs.scenarios.scenario import Scenario
 
 MANIFEST, SCORES, _TRIALS = "sweep.json", "scores.json", "trials/[!.]*.json"
+SCENARIOS_KEPT = 32
+"""How many are in memory at a time. One year in quarter hours takes about 4 MB."""
 SOURCES = "wattsweep sources"
 PACKAGES = (
     *("gymnasium", "mlflow", "numba", "numpy", "onnxruntime"),
@@ -131,11 +130,11 @@ class SweepFolder:
     @cached_property
     def plan(self) -> "Plan":
         """The sweep as it was started, from the folder's own copy of the data."""
-        from wattsweep.sweep.plan import Plan
+        from wattsweep.results.stored_plan import stored_plan
 
-        spec = self.manifest.spec
-        written = [*spec.scenarios, *itertools.chain(*spec.transfer.values())]
-        return Plan(spec, {data["name"]: self._scenario(data) for data in written})
+        return stored_plan(
+            self.manifest, lambda name: self._files.frame(f"data/{name}.parquet"), SCENARIOS_KEPT
+        )
 
     @cached_property
     def sites(self) -> dict[str, str]:
@@ -210,12 +209,3 @@ class SweepFolder:
             storage=storage,
         )
         self._files.write(MANIFEST, manifest)
-
-    def _scenario(self, data: dict[str, object]) -> "Scenario":
-        from wattsweep_envs.scenarios.scenario import Scenario, ScenarioSpec
-
-        spec = ScenarioSpec.model_validate(data)
-        record = self.manifest.scenarios[spec.name]
-        frame = self._files.frame(f"data/{spec.name}.parquet")
-        scenario = Scenario.from_frame(spec, frame, record.step_minutes, spec.name)
-        return replace(scenario, repairs=record.repairs, doubts=record.doubts)

@@ -9,10 +9,12 @@ from importlib import import_module
 from pathlib import Path
 
 from wattsweep.report.outputs import write_outputs
-from wattsweep.results.checkpoints import Storage
+from wattsweep.results.checkpoints import MemoryStorage, Storage
 from wattsweep.results.folder import SweepFolder
 from wattsweep.results.records import Trial
 from wattsweep.runner.coordination.coordinator import Coordinator
+from wattsweep.runner.coordination.dispatcher import Dispatcher
+from wattsweep.runner.coordination.scenario_tasks import ScenarioTasks
 from wattsweep.runner.environment import (
     cluster_address,
     driver_environment,
@@ -130,7 +132,9 @@ def _run_trials(
 ) -> None:
     plan, storage = folder.plan, _storage(folder, compute)
     is_own_ray = not (compute.address or is_ray_running())
-    payload = cache(lambda: Payload.of(folder, storage))
+    # Other nodes may not see the results folder, so checkpoints then travel through Ray.
+    is_shared = is_own_ray or not storage.is_at(folder.checkpoints)
+    payload = cache(lambda: Payload.of(folder, storage if is_shared else MemoryStorage()))
 
     def prepare() -> None:
         log.writer.start()
@@ -146,10 +150,16 @@ def _run_trials(
             from wattsweep.runner.nodes import NodeWatch
             from wattsweep.runner.tuning import run_trials
 
-            nodes = NodeWatch(plan, storage, progress.say, is_own_ray=is_own_ray)
-            coordinator = Coordinator(folder, storage, int(nodes.capacity.cpus), on_change)
+            shared = storage if is_shared else None
+            nodes = NodeWatch(plan, shared, progress.say, is_own_ray=is_own_ray)
+            dispatcher = Dispatcher(
+                Coordinator(folder, storage, int(nodes.capacity.cpus), on_change),
+                nodes.capacity,
+                tasks=ScenarioTasks(folder, progress.say),
+                own_storage=None if is_shared else storage,
+            )
         with progress.showing(plan):
-            run_trials(coordinator, payload(), halt, nodes)
+            run_trials(dispatcher, payload(), halt, nodes)
     halt.check()
 
 
@@ -165,8 +175,7 @@ def _storage(folder: SweepFolder, compute: Compute) -> Storage:
 def _score(folder: SweepFolder, progress: Progress) -> None:
     trials = folder.trials()
     _require_a_policy(folder, trials)
-    with progress.doing("Scoring"):
-        folder.save_scores(score_sweep(folder, trials, progress.say))
+    folder.save_scores(score_sweep(folder, trials, progress.say))
 
 
 def _require_a_policy(folder: SweepFolder, trials: list[Trial]) -> None:

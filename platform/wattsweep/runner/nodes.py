@@ -18,10 +18,11 @@ class NodeWatch:
     """Refuses at once what is wrong with the nodes that are up.
 
     A Ray that the driver started is this one machine, which needs no check and cannot grow.
+    `storage` is what the nodes must share, if anything.
     """
 
     def __init__(
-        self, plan: Plan, storage: Storage, say: Callable[[str], None], *, is_own_ray: bool
+        self, plan: Plan, storage: Storage | None, say: Callable[[str], None], *, is_own_ray: bool
     ) -> None:
         self._plan, self._storage, self._say = plan, storage, say
         self._is_own_ray = is_own_ray

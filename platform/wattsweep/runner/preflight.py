@@ -61,8 +61,8 @@ def cpus_a_slot(plan: Plan) -> float:
     return min(contender.entry.cpus for contender in plan.contenders)
 
 
-def check_nodes(storage: Storage, nodes: list[Node] | None = None) -> None:
-    """These nodes, or all, must run this driver's versions, and read and write its storage."""
+def check_nodes(storage: Storage | None, nodes: list[Node] | None = None) -> None:
+    """These nodes, or all, must run this driver's versions, and read and write any storage."""
     if problems := Inspection(storage, worker_nodes() if nodes is None else nodes).problems():
         raise InputError("\n".join(problems))
 
@@ -70,22 +70,18 @@ def check_nodes(storage: Storage, nodes: list[Node] | None = None) -> None:
 class Inspection:
     """A check of some nodes, which they carry out while the driver goes on."""
 
-    def __init__(self, storage: Storage, nodes: list[Node]) -> None:
+    def __init__(self, storage: Storage | None, nodes: list[Node]) -> None:
         self._storage, self._token = storage, uuid.uuid4().hex
         self._nodes = {node["NodeID"]: node for node in nodes}
         self._deadline = time.monotonic() + NODE_TIMEOUT_S
-        try:
-            storage.write(self._token, b"")
-        except OSError as error:
-            raise InputError(
-                f"checkpoints cannot be written to {storage.shown}: {redact(str(error))}. "
-                "Mend that, or pass another --storage."
-            ) from None
-        inspect = ray.remote(num_cpus=0, max_retries=0)(_inspect)
+        if storage:
+            _write_token(storage, self._token)
+        # Every release has both functions, so a node with another one can still say which it has.
+        inspect = ray.remote(num_cpus=0, max_retries=0)(_inspect if storage else package_versions)
         self._calls = {
             node_id: inspect.options(
                 scheduling_strategy=NodeAffinitySchedulingStrategy(node_id, soft=False)
-            ).remote(storage, self._token, node_id)
+            ).remote(*((storage, self._token, node_id) if storage else ()))
             for node_id in self._nodes
         }
 
@@ -102,7 +98,8 @@ class Inspection:
     def problems(self) -> list[str]:
         """Waits for the answers. A node that has left meanwhile is no problem."""
         found = {node_id: self._problems_of(node_id) for node_id in self._nodes}
-        self._storage.delete(self._token)
+        if self._storage:
+            self._storage.delete(self._token)
         return [line for node in worker_nodes() for line in found.get(node["NodeID"], [])]
 
     def _problems_of(self, node_id: str) -> list[str]:
@@ -116,14 +113,26 @@ class Inspection:
             cause = redact(str(error).strip().splitlines()[-1])
             return [f"{name} cannot run wattsweep ({cause}). Install it there."]
         problems = [f"{name} has {mismatch}." for mismatch in _mismatches(versions)]
+        if self._storage is None:
+            return problems
         if self._storage.read(f"{self._token}-{node_id}") is None:
             return [
                 *problems,
                 f"{name} does not share {self._storage.shown} with this machine. "
-                "Pass --storage with a shared path or an S3 URI.",
+                "Pass --storage with a shared path or an S3 URI, or run the sweep without it.",
             ]
         self._storage.delete(f"{self._token}-{node_id}")
         return problems
+
+
+def _write_token(storage: Storage, token: str) -> None:
+    try:
+        storage.write(token, b"")
+    except OSError as error:
+        raise InputError(
+            f"checkpoints cannot be written to {storage.shown}: {redact(str(error))}. "
+            "Mend that, or pass another --storage."
+        ) from None
 
 
 def _inspect(storage: Storage, token: str, node_id: str) -> dict[str, str]:

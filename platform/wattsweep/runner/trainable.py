@@ -1,14 +1,15 @@
 """A slot's side of Tune. A worker imports this, and nothing of the driver's."""
 
+import gc
 import pickle
+from dataclasses import replace
 from typing import Any
 
 import ray
 from ray import tune
 
 from wattsweep.runner.training.messages import Order
-from wattsweep.runner.training.payload import Payload
-from wattsweep.runner.training.worker import TrialWorker
+from wattsweep.runner.training.slot import Slot
 from wattsweep_mlflow.garbage import collect_seldom
 
 
@@ -19,25 +20,23 @@ class TrialTrainable(tune.Trainable):
     def default_resource_request(cls, config: dict[str, Any]) -> tune.PlacementGroupFactory:
         return tune.PlacementGroupFactory(config["bundles"])
 
-    def setup(self, config: dict[str, Any], payload: bytes = b"") -> None:
+    def setup(self, config: dict[str, Any], **sent: Any) -> None:
+        """It is sent the pickled `payload`, and in `data` a reference to each scenario's file."""
         collect_seldom()
-        self._payload: Payload = pickle.loads(payload)
+        payload, data = pickle.loads(sent["payload"]), sent["data"]
+        self._slot = Slot(replace(payload, read_data=lambda name: ray.get(data[name])))
         self._order: Order | None = None
-        self._worker: TrialWorker | None = None
+        gc.freeze()  # what is imported stays, so freeing a scenario need not search it
 
-    def take(self, order: str) -> None:
+    def take(self, order: Order) -> None:
         """Say what the next `step` does. Nobody waits for this call, so it must not fail."""
-        self._order = Order.model_validate_json(order)
+        self._order = order
 
     def step(self) -> dict[str, Any]:
         if self._order is None:
             return {"node": ray.get_runtime_context().get_node_id()}
-        if self._order.assignment:
-            self.cleanup()
-            self._worker = TrialWorker(self._order.assignment, self._payload)
-        assert self._worker is not None
-        return {"report": self._worker.advance(self._order).model_dump_json()}
+        # As bytes, which Tune neither searches for metrics nor copies.
+        return {"answer": pickle.dumps(self._slot.obey(self._order))}
 
     def cleanup(self) -> None:
-        if self._worker:
-            self._worker.close()
+        self._slot.close()

@@ -4,6 +4,7 @@ Each of Tune's trials is a slot, which runs any number of the sweep's trials.
 """
 
 import logging
+import pickle
 import tempfile
 import time
 from collections.abc import Iterator
@@ -16,12 +17,11 @@ from ray.tune.schedulers import FIFOScheduler
 from ray.tune.search import Searcher
 
 from wattsweep.runner.coordination.capacity import Shape
-from wattsweep.runner.coordination.coordinator import Coordinator
 from wattsweep.runner.coordination.dispatcher import Dispatcher
 from wattsweep.runner.halt import Halt
 from wattsweep.runner.nodes import NodeWatch
 from wattsweep.runner.trainable import TrialTrainable
-from wattsweep.runner.training.messages import Order, Report
+from wattsweep.runner.training.messages import Order
 from wattsweep.runner.training.payload import Payload
 from wattsweep_envs.support.credentials import redact
 from wattsweep_envs.support.errors import InputError
@@ -102,8 +102,8 @@ class _Scheduler(FIFOScheduler):
             self._on_unchecked_nodes[trial.trial_id] = result["node"]
         elif not self._link.halt.is_set:
             with self._link.halting_on_errors():
-                report = Report.model_validate_json(result["report"])
-                if order := self._link.dispatcher.receive(trial.trial_id, report):
+                answer = pickle.loads(result["answer"])
+                if order := self._link.dispatcher.receive(trial.trial_id, answer):
                     _send(order, trial)
                     return self.CONTINUE
         return self.NOOP
@@ -125,7 +125,7 @@ class _Scheduler(FIFOScheduler):
         dispatcher = self._link.dispatcher
         if time.monotonic() >= self._recount_at:
             self._recount_at = time.monotonic() + RECOUNT_EVERY_S
-            self._nodes.refresh(is_stalled=dispatcher.coordinator.is_idle)
+            self._nodes.refresh(is_stalled=dispatcher.is_idle)
             dispatcher.resize(self._nodes.capacity)
         for slot, node in list(self._on_unchecked_nodes.items()):
             if self._nodes.has_passed(node):
@@ -147,7 +147,7 @@ class _Scheduler(FIFOScheduler):
 
 def _send(order: Order, slot: Any) -> None:
     """An actor takes its calls in order, so this arrives before Tune's call of `step`."""
-    slot.temporary_state.ray_actor.take.remote(order.model_dump_json())
+    slot.temporary_state.ray_actor.take.remote(order)
 
 
 class _Stopper(tune.Stopper):
@@ -161,14 +161,17 @@ class _Stopper(tune.Stopper):
         return self._link.is_over
 
 
-def run_trials(coordinator: Coordinator, payload: Payload, halt: Halt, nodes: NodeWatch) -> None:
-    link = _Link(Dispatcher(coordinator, nodes.capacity), halt)
+def run_trials(dispatcher: Dispatcher, payload: Payload, halt: Halt, nodes: NodeWatch) -> None:
+    link = _Link(dispatcher, halt)
     if link.is_over:
         return
     # At the end, Tune would warn of each trial whose log files it finds missing.
     logging.getLogger("ray.tune.analysis.experiment_analysis").setLevel(logging.ERROR)
+    # Ray takes each file only to the nodes that ask for it.
+    data = {name: ray.put(payload.read_data(name)) for name in payload.manifest.scenarios}
     # As bytes, because Ray would hand arrays over read-only, and Numba would compile again.
-    trainable = tune.with_parameters(TrialTrainable, payload=ray.cloudpickle.dumps(payload))
+    pickled = ray.cloudpickle.dumps(payload)
+    trainable = tune.with_parameters(TrialTrainable, payload=pickled, data=data)
     with (
         seen_by_python(_TUNE_SETTINGS),
         tempfile.TemporaryDirectory(prefix="wattsweep-") as scratch,
@@ -190,4 +193,4 @@ def run_trials(coordinator: Coordinator, payload: Payload, halt: Halt, nodes: No
             ),
         ).fit()
     with link.halting_on_errors():
-        coordinator.save_running(behind_by_s=0)
+        dispatcher.coordinator.save_running(behind_by_s=0)

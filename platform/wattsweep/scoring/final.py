@@ -7,6 +7,7 @@ import numpy as np
 
 from wattsweep.results.checkpoints import unpack_policy
 from wattsweep.results.folder import SweepFolder
+from wattsweep.results.kept import BoardInputs, board_inputs, read_kept
 from wattsweep.results.records import Board, Budget, Outcome, ParetoPoint, Scores, Trial
 from wattsweep.scoring import selection
 from wattsweep.scoring.evaluation import DAYS_A_YEAR as DAYS_A_YEAR
@@ -26,15 +27,19 @@ _SELF_USE = RulePolicy(SelfConsumption, SelfConsumption.Params())
 
 
 def score_sweep(folder: SweepFolder, trials: list[Trial], say: Callable[[str], None]) -> Scores:
+    """Gather the boards that workers have scored, and score here any that they have not."""
     boards = []
-    for trained_on, scored_on in folder.plan.boards:
-        scenario = folder.plan.scenarios[scored_on]
-        say(f"Scoring the test {scenario.block_name}s of {scored_on}")
-        boards.append(_board(folder, trials, trained_on, scenario))
+    for inputs in board_inputs(folder, trials):
+        if (board := read_kept(folder.path / inputs.file, Board)) is None:
+            say(f"Scoring the test blocks of {inputs.scored_on}")
+            board = score_board(folder, inputs)
+        boards.append(board)
     return Scores(finished=time.time(), boards=boards)
 
 
-def _board(folder: SweepFolder, trials: list[Trial], trained_on: str, scenario: Scenario) -> Board:
+def score_board(folder: SweepFolder, inputs: BoardInputs) -> Board:
+    trained_on, scored_on, trials = inputs
+    scenario = folder.plan.scenarios[scored_on]
     contenders = [c for c in folder.plan.contenders if c.scenario == trained_on]
     is_searched_here = trained_on == scenario.name
     evaluation = Evaluation(scenario, scenario.folds if is_searched_here else ())

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -53,7 +54,7 @@ class Contender:
 class Plan:
     spec: SweepSpec
     """Resolved: scenarios are written out, and each agent's entry is complete."""
-    scenarios: dict[str, Scenario]
+    scenarios: Mapping[str, Scenario]
     notes: tuple[str, ...] = ()
     """What to tell the user of how the sweep file was read."""
 

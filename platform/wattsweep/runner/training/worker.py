@@ -38,7 +38,7 @@ class TrialWorker:
     def __init__(self, assignment: Assignment, payload: Payload) -> None:
         self._assignment, self._payload = assignment, payload
         self._agent_type = payload.agents[assignment.agent]
-        self._scorer = payload.scorers[assignment.scenario]
+        self._scorer = payload.scorer(assignment.scenario)
         self._scenario = self._scorer.scenario
         self._agents: list[Agent[Any]] = []
         self._curve: list[Round] = []
