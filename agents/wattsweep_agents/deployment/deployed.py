@@ -14,9 +14,10 @@ import pandas as pd
 from wattsweep_agents.deployment import live_inputs
 from wattsweep_agents.deployment.bundle import Bundle
 from wattsweep_agents.deployment.live_inputs import GRID_FLOWS, MEASUREMENTS, Peaks, Series
-from wattsweep_envs.plant.commands import MODES, Command, Mode, as_sent, mode_index
+from wattsweep_envs.plant.commands import MODES, Command, Mode, mode_index
 from wattsweep_envs.plant.inverter import carry_out
 from wattsweep_envs.plant.physics import Interval, Plant
+from wattsweep_envs.plant.sending import as_sent
 from wattsweep_envs.scenarios.timeline import Timeline
 from wattsweep_envs.series.common.publication import LIVE
 from wattsweep_envs.simulation.operation import command_table
@@ -54,6 +55,10 @@ class InverterCommand:
     """Hold the import to this, by charging less or by discharging past `reserve`."""
     mode: Mode
     """The same as a mode, at the SoC that was given."""
+    export_cap_kw: float | None = None
+    """Hold the export to this, by discharging less and then by curtailing. None is no cap."""
+    shave_to: float = 0.0
+    """Discharge for the import cap only down to this SoC."""
 
     def to_dict(self) -> dict[str, Any]:
         """The fields in a form for JSON, with times in ISO 8601."""
@@ -165,7 +170,7 @@ class DeployedPolicy:
             answer = policy.prepare(observed, plant)(rows, np.array([soc]), free_kw)
         command = Command(*command_table(observed, rows, answer)[0].tolist())
         with interpreted():
-            return as_sent(policy.equipped(plant), command, soc)
+            return as_sent(policy.equipped(plant), command, soc, observed.sell[rows[0]])
 
     def _running(self) -> AbstractContextManager[None]:
         """Plain Python answers before Numba would have started, unless there is a plan to make."""

@@ -8,9 +8,10 @@ from onnx import TensorProto, helper, numpy_helper
 
 from wattsweep_agents.onnx_models.nodes import Node
 from wattsweep_agents.onnx_models.tensors import INPUT, MODE_OUTPUT, OUTPUT
-from wattsweep_envs.plant.commands import LEVELS, Command, as_sent, mode_index
+from wattsweep_envs.plant.commands import LEVELS, Command, mode_index
 from wattsweep_envs.plant.inverter import within_levels_kw
 from wattsweep_envs.plant.physics import UNLIMITED_KW, Plant
+from wattsweep_envs.plant.sending import as_sent
 from wattsweep_envs.support.arithmetic import Value, at_least, at_most, clip
 from wattsweep_envs.support.jit import interpreted
 from wattsweep_envs.views.actions import command_for, request_kw, under_cap
@@ -94,8 +95,10 @@ class PolicyGraph:
     def finish_command(self, command: Command) -> bytes:
         """Serialise a model whose command is made of nodes and numbers."""
         soc = self.feature(SOC)
+        is_priced = self.plant.has_negative_prices and self.plant.curtail_at_negative_price
+        sell = self.feature("sell_price") if is_priced else 0.0
         with interpreted():
-            sent = as_sent(self.plant, command, soc)
+            sent = as_sent(self.plant, command, soc, sell)
             outputs = {
                 OUTPUT: self._rated(self._expected_kw(sent, soc)),
                 **sent._asdict(),

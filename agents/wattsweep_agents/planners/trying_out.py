@@ -13,9 +13,10 @@ import numpy as np
 from wattsweep_agents.forecasting.predictors import HISTORY_DAYS
 from wattsweep_agents.forecasting.stages import POWERS, PRICES
 from wattsweep_agents.planners.soc_grid import SocGrid, cost_to_come
-from wattsweep_envs.plant.commands import Command, above_floor, as_sent, command_at
+from wattsweep_envs.plant.commands import Command, above_floor, command_at
 from wattsweep_envs.plant.inverter import carry_out
 from wattsweep_envs.plant.physics import UNLIMITED_KW, Plant, interval_at, is_curved, meter_kw
+from wattsweep_envs.plant.sending import as_taken
 from wattsweep_envs.scenarios.timeline import Timeline
 from wattsweep_envs.support.arrays import Flags, Floats, Ints
 from wattsweep_envs.support.jit import compiled
@@ -93,7 +94,7 @@ def best_commands(
         for rival in range(-1, len(rivals)):
             command = command_at(planned, i) if rival < 0 else command_at(rivals, rival)
             command = above_floor(command, floor[i], cap_kw[i])
-            sent, cost = as_sent(plant, command, soc[i]), 0.0
+            sent, cost = as_taken(plant, command, soc[i], interval_at(intervals[i], 0).sell), 0.0
             for guess in range(intervals.shape[1]):
                 interval = interval_at(intervals[i], guess)
                 flow = carry_out(plant, interval, soc[i], sent)

@@ -20,9 +20,10 @@ from wattsweep_envs.billing.peaks import (
     new_peaks,
     record_import,
 )
-from wattsweep_envs.plant.commands import above_floor, as_sent, command_at
+from wattsweep_envs.plant.commands import above_floor, command_at
 from wattsweep_envs.plant.inverter import carry_out
 from wattsweep_envs.plant.physics import UNLIMITED_KW, Plant, interval_at
+from wattsweep_envs.plant.sending import as_taken
 from wattsweep_envs.released_paths import renamed_names
 from wattsweep_envs.scenarios.scenario import Scenario
 from wattsweep_envs.support.arrays import Floats, Ints
@@ -158,6 +159,7 @@ class Simulation:
             new_peaks(tables, 1),
             schedule,
             commands,
+            self.observed.sell,
             trace,
         )
         return bill, trace
@@ -196,6 +198,7 @@ def _run(
     peaks: Peaks,
     schedule: CapSchedule,
     commands: Floats,
+    sell: Floats,
     trace: SimulationTrace,
 ) -> float:
     soc, bill, asked, command = plant.soc_max, 0.0, -1, command_at(commands, 0)
@@ -210,7 +213,7 @@ def _run(
                     cap_kw = min(cap_kw, charge_cap_kw(schedule, asked, charge, soc, free_kw))
             trace.cap_kw[asked] = cap_kw
             guarded = above_floor(command_at(commands, asked), schedule.floor[asked], cap_kw)
-            command = as_sent(commanded, guarded, soc)
+            command = as_taken(commanded, guarded, soc, sell[asked])
         flow = carry_out(plant, interval_at(intervals, row), soc, command)
         soc = flow.soc
         bill += flow.bill + record_import(tables, peaks, 0, row, flow.import_kw)

@@ -8,7 +8,7 @@ loops, on arrays, and on the nodes of an ONNX graph. Commands are built by name,
 from typing import Literal, NamedTuple, get_args
 
 from wattsweep_envs.plant.physics import UNLIMITED_KW, Plant
-from wattsweep_envs.support.arithmetic import Value, at_least, at_most, clip, where
+from wattsweep_envs.support.arithmetic import Value, at_least, at_most, where
 from wattsweep_envs.support.arrays import Floats
 from wattsweep_envs.support.jit import inlined
 
@@ -18,10 +18,6 @@ SELF_USE, HOLD, CHARGE, EXPORT, NO_CHARGE = range(len(MODES))
 
 SOC_HAIR = 1e-5
 """A level this near the SoC is at it: graphs work in float32."""
-_HOLD_WITHIN = 0.1
-"""A mode lasts a whole interval. So it stops at a level that is within this share of what the
-battery can move in one, rather than run far past it."""
-_OUT_OF_REACH = 1e6
 
 
 class Command(NamedTuple):
@@ -39,12 +35,16 @@ class Command(NamedTuple):
     """The power of those two."""
     import_cap_kw: Value = UNLIMITED_KW
     """Hold the import to this, by charging less or by discharging past `reserve`."""
+    export_cap_kw: Value = UNLIMITED_KW
+    """Hold the export to this, by discharging less and then by curtailing."""
+    shave_to: Value = 0.0
+    """Discharge for the import cap only down to this SoC."""
 
 
 DEFAULT = Command()
 """Numba ignores the defaults of a named tuple, so compiled code starts from this."""
 LEVELS = Command._fields[:4]
-"""The fields that are SoCs."""
+"""The four SoCs between which the inverter moves the battery."""
 
 
 @inlined
@@ -57,6 +57,8 @@ def command_at(commands: Floats, row: int) -> Command:
         export_to=commands[row, 3],
         rate_kw=commands[row, 4],
         import_cap_kw=commands[row, 5],
+        export_cap_kw=commands[row, 6],
+        shave_to=commands[row, 7],
     )
 
 
@@ -69,6 +71,8 @@ def replaced(
     export_to: Value = None,
     rate_kw: Value = None,
     import_cap_kw: Value = None,
+    export_cap_kw: Value = None,
+    shave_to: Value = None,
 ) -> Command:
     """`Command._replace`, which Numba lacks."""
     return Command(
@@ -78,6 +82,8 @@ def replaced(
         export_to=command.export_to if export_to is None else export_to,
         rate_kw=command.rate_kw if rate_kw is None else rate_kw,
         import_cap_kw=command.import_cap_kw if import_cap_kw is None else import_cap_kw,
+        export_cap_kw=command.export_cap_kw if export_cap_kw is None else export_cap_kw,
+        shave_to=command.shave_to if shave_to is None else shave_to,
     )
 
 
@@ -114,83 +120,6 @@ def above_floor(command: Command, floor: Value, cap_kw: Value) -> Command:
         charge_to=at_least(command.charge_to, floor),
         export_to=at_least(command.export_to, floor),
         import_cap_kw=cap_kw,
-    )
-
-
-@inlined
-def as_sent(plant: Plant, command: Command, soc: Value) -> Command:
-    """The command in the form that the inverter takes: a mode, levels or a set-point.
-
-    `plant` has the step of the control interval. Sending a command twice does not change it.
-    """
-    if plant.mode_bits:
-        return _nearest_mode(plant, command, soc)
-    command = _in_order(command)
-    if plant.takes_commands:
-        return replaced(
-            command, rate_kw=at_most(command.rate_kw, max(plant.charge_kw, plant.discharge_kw))
-        )
-    return replaced(
-        command,
-        reserve=_open_ended(command.reserve),
-        store_to=_open_ended(command.store_to),
-        charge_to=_open_ended(command.charge_to),
-        export_to=_open_ended(command.export_to),
-    )
-
-
-@inlined
-def _in_order(command: Command) -> Command:
-    charge_to = clip(command.charge_to, 0.0, 1.0)
-    export_to = clip(command.export_to, charge_to, 1.0)
-    return replaced(
-        command,
-        reserve=clip(command.reserve, charge_to, 1.0),
-        store_to=clip(command.store_to, 0.0, export_to),
-        charge_to=charge_to,
-        export_to=export_to,
-        rate_kw=at_least(command.rate_kw, 0.0),
-        import_cap_kw=at_least(command.import_cap_kw, 0.0),
-    )
-
-
-@inlined
-def _open_ended(level: Value) -> Value:
-    """A set-point reaches the physics uncut, so neither empty nor full may stop it first."""
-    return level + ((level >= 1.0) * _OUT_OF_REACH - (level <= 0.0) * _OUT_OF_REACH)
-
-
-@inlined
-def _takes(plant: Plant, mode: int) -> float:
-    return float((plant.mode_bits >> mode) & 1)
-
-
-@inlined
-def _nearest_mode(plant: Plant, command: Command, soc: Value) -> Command:
-    """A mode that the inverter lacks gives way to a milder one, and in the end to self-use."""
-    up, down = reach(plant)
-    # Full power is the nearer choice where the command would go over half as far as that.
-    rise = at_most(command.charge_to, plant.soc_max) - soc
-    fall = soc - at_least(command.export_to, plant.soc_min)
-    rise = at_most(rise, command.rate_kw * (up / plant.charge_kw))
-    fall = at_most(fall, command.rate_kw * (down / plant.discharge_kw))
-    charges = (rise > 0.5 * clip(plant.soc_max - soc, 0.0, up) + SOC_HAIR) * _takes(plant, CHARGE)
-    exports = (fall > 0.5 * clip(soc - plant.soc_min, 0.0, down) + SOC_HAIR) * _takes(plant, EXPORT)
-    exports = exports * (1.0 - charges)
-
-    floor = at_least(command.reserve, command.charge_to)
-    ceiling = at_most(command.store_to, command.export_to)
-    holds = (floor > at_least(soc - _HOLD_WITHIN * down, plant.soc_min + SOC_HAIR)) * 1.0
-    refuses = (ceiling < at_most(soc + _HOLD_WITHIN * up, plant.soc_max - SOC_HAIR)) * 1.0
-    keeps = at_least(charges, holds * _takes(plant, HOLD) * (1.0 - exports))
-    spills = at_least(exports, refuses * _takes(plant, NO_CHARGE) * (1.0 - keeps))
-    return replaced(
-        DEFAULT,
-        reserve=keeps,
-        store_to=1.0 - spills,
-        charge_to=charges,
-        export_to=1.0 - exports,
-        rate_kw=charges * plant.charge_kw + exports * plant.discharge_kw,
     )
 
 

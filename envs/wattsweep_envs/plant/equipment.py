@@ -64,7 +64,8 @@ class Grid(Spec):
     import_limit_kw: PositiveFloat | None = None
     export_limit_kw: NonNegativeFloat | None = None
     export_surplus: bool = True
-    curtail_at_negative_price: bool = True
+    curtail_at_negative_price: bool | None = None
+    """Whether nothing is sold at a negative price. True unless the inverter takes only modes."""
 
 
 class ConverterSpec(Spec):
@@ -111,7 +112,7 @@ def build_plant(battery: Battery, grid: Grid, converters: Converters, step_minut
         pv_converter=_converter(converters.pv),
         storage_converter=_converter(converters.storage),
         inverter=_converter(converters.inverter),
-        curtail_at_negative_price=grid.curtail_at_negative_price,
+        curtail_at_negative_price=grid.curtail_at_negative_price is not False,
     )
 
 

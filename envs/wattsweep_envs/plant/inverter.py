@@ -11,7 +11,7 @@ from wattsweep_envs.plant.physics import (
     interval_at,
     power_for_meter_kw,
     power_for_soc_change_kw,
-    step,
+    step_within,
 )
 from wattsweep_envs.support.arithmetic import Value, at_least, at_most, clip, where
 from wattsweep_envs.support.arrays import Floats
@@ -45,14 +45,28 @@ def inverter_request_kw(plant: Plant, interval: Interval, soc: float, command: C
     )
     power_kw: float = within_levels_kw(power_for_meter_kw(plant, interval, 0.0), to_level_kw)
     if command.import_cap_kw < UNLIMITED_KW:
-        power_kw = min(power_kw, power_for_meter_kw(plant, interval, command.import_cap_kw))
+        capped_kw = power_for_meter_kw(plant, interval, command.import_cap_kw)
+        if command.shave_to > plant.soc_min:
+            stored_kw = power_for_soc_change_kw(plant, min(command.shave_to - soc, 0.0))
+            capped_kw = max(capped_kw, stored_kw)
+        power_kw = min(power_kw, capped_kw)
     return power_kw
 
 
 @inlined
+def _most_export_kw(plant: Plant, command: Command) -> float:
+    cap_kw: float = min(plant.export_limit_kw, command.export_cap_kw)
+    return cap_kw
+
+
+@inlined
 def carry_out(plant: Plant, interval: Interval, soc: float, command: Command) -> Flow:
-    """One step of the data under a command. `plant` has the data's step."""
-    return step(plant, interval, soc, inverter_request_kw(plant, interval, soc, command))
+    """One step of the data under a command. `plant` has the data's step.
+
+    The inverter knows no price, so only the command's cap keeps it from selling at a negative one.
+    """
+    request_kw = inverter_request_kw(plant, interval, soc, command)
+    return step_within(plant, interval, soc, request_kw, _most_export_kw(plant, command))
 
 
 @inlined
@@ -71,7 +85,7 @@ def carry_out_rows(
         ):
             continue
         request_kw = inverter_request_kw(plant, interval, soc, command)
-        flow = step(plant, interval, soc, request_kw)
+        flow = step_within(plant, interval, soc, request_kw, _most_export_kw(plant, command))
         asked, allowed, power = asked + request_kw, allowed + flow.allowed_kw, power + flow.power_kw
         imported, exported = imported + flow.import_kw, exported + flow.export_kw
         curtailed, wear, bill = curtailed + flow.curtailed_kw, wear + flow.wear, bill + flow.bill

@@ -64,6 +64,8 @@ class Plant(NamedTuple):
     mode_bits: int = 0
     """A bit for each of `commands.MODES`, if the inverter takes only those modes."""
     has_demand_charge: bool = False
+    has_negative_prices: bool = False
+    """Whether the selling price can fall below zero, so that a graph needs it as an input."""
 
 
 class Interval(NamedTuple):
@@ -148,10 +150,15 @@ def export_limit_kw(plant: Plant, interval: Interval) -> float:
 @inlined
 def power_range_kw(plant: Plant, interval: Interval) -> tuple[float, float]:
     """The lowest and highest power that ratings, grid limits and permissions allow."""
+    return _power_range_kw(plant, interval, export_limit_kw(plant, interval))
+
+
+@inlined
+def _power_range_kw(plant: Plant, interval: Interval, most_export_kw: float) -> tuple[float, float]:
     highest_meter_kw = plant.import_limit_kw if plant.charge_from_grid else 0.0
     lowest_meter_kw = 0.0
     if plant.discharge_to_grid:
-        lowest_meter_kw = -export_limit_kw(plant, interval)
+        lowest_meter_kw = -most_export_kw
         if not plant.export_surplus:
             # Surplus is curtailed, so it takes none of the export limit.
             lowest_meter_kw += min(meter_kw(plant, interval, 0.0), 0.0)
@@ -212,7 +219,15 @@ def wear_cost(plant: Plant, soc: float, next_soc: float, power_kw: float) -> flo
 @inlined
 def step(plant: Plant, interval: Interval, soc: float, request_kw: float) -> Flow:
     """Cut the request to what is possible, move the battery, and count the money."""
-    lowest_kw, highest_kw = power_range_kw(plant, interval)
+    return step_within(plant, interval, soc, request_kw, export_limit_kw(plant, interval))
+
+
+@inlined
+def step_within(
+    plant: Plant, interval: Interval, soc: float, request_kw: float, most_export_kw: float
+) -> Flow:
+    """The same under a given limit on the export, whatever the price."""
+    lowest_kw, highest_kw = _power_range_kw(plant, interval, most_export_kw)
     allowed_kw = min(max(request_kw, lowest_kw), highest_kw)
 
     next_soc = min(max(soc + soc_change(plant, allowed_kw), plant.soc_min), plant.soc_max)
@@ -225,7 +240,7 @@ def step(plant: Plant, interval: Interval, soc: float, request_kw: float) -> Flo
     sellable_kw = spare_kw
     if not plant.export_surplus:
         sellable_kw = max(spare_kw - max(-meter_kw(plant, interval, 0.0), 0.0), 0.0)
-    export_kw = min(sellable_kw, export_limit_kw(plant, interval))
+    export_kw = min(sellable_kw, most_export_kw)
 
     wear = wear_cost(plant, soc, next_soc, power_kw)
     bill = (import_kw * interval.buy - export_kw * interval.sell) * plant.step_hours + wear

@@ -13,7 +13,6 @@ def fingerprint(spec: ScenarioSpec, timeline: Timeline) -> dict[str, str]:
     """One each for the data, the tariff, the battery and the split."""
     power = np.nan_to_num(timeline.intervals[:, :3], nan=-1.0)
     prices = np.nan_to_num(timeline.intervals[:, 3:], nan=-1.0)
-    equipment = {"battery", "grid", "converters", "control"}
     # What is left at its default adds nothing, so that a hash outlives new keys.
     rules = sorted(
         (n, timeline.published[n]) for n in timeline.price_series & timeline.published.keys()
@@ -29,9 +28,20 @@ def fingerprint(spec: ScenarioSpec, timeline: Timeline) -> dict[str, str]:
     return {
         "data": _hash(str(timeline.times[0]), timeline.step_minutes, power.round(6).tobytes()),
         "tariff": _hash(tariff.currency, prices.round(9).tobytes(), *rules, *periods),
-        "battery": _hash(spec.model_dump_json(include=equipment, exclude_defaults=True)),
+        "battery": _hash(_equipment(spec, timeline)),
         "split": _hash(split.kind, block, *test_from, *folds),
     }
+
+
+def _equipment(spec: ScenarioSpec, timeline: Timeline) -> str:
+    """Curtailing counts as the default, and so does what modes imply where no price is negative."""
+    grid = spec.settled_grid if (timeline.sell < 0).any() else spec.grid
+    if grid.curtail_at_negative_price:
+        grid = grid.model_copy(update={"curtail_at_negative_price": None})
+    keys = {"battery", "grid", "converters", "control"}
+    return spec.model_copy(update={"grid": grid}).model_dump_json(
+        include=keys, exclude_defaults=True
+    )
 
 
 def _hash(*parts: object) -> str:

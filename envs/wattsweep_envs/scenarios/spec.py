@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, field_validator
 
+from wattsweep_envs.billing.prices import Price
 from wattsweep_envs.billing.tariff import Tariff
 from wattsweep_envs.plant.control import Control, Operation
 from wattsweep_envs.plant.equipment import Battery, Converters, Grid, build_plant
@@ -19,6 +20,11 @@ from wattsweep_envs.support.spec import Name, Spec
 
 Group = Literal["tuning", "reporting"]
 Tag = bool | int | float | str
+
+
+def _can_be_negative(price: Price) -> bool:
+    lowest = min(band.price for band in price.all_bands) + price.add
+    return price.series is not None or min(lowest, price.cap or 0.0) < 0
 
 
 class Site(Spec):
@@ -48,12 +54,22 @@ class Site(Spec):
     def operation(self, step_minutes: int) -> Operation:
         return self.control.operation(step_minutes) if self.control else Operation(step_minutes)
 
+    @property
+    def settled_grid(self) -> Grid:
+        """An inverter that takes only modes cannot curtail, unless the scenario says so."""
+        if self.grid.curtail_at_negative_price is not None:
+            return self.grid
+        curtails = not (self.control and self.control.modes)
+        return self.grid.model_copy(update={"curtail_at_negative_price": curtails})
+
     def plant(self, step_minutes: int) -> Plant:
-        operation = self.operation(step_minutes)
-        return build_plant(self.battery, self.grid, self.converters, step_minutes)._replace(
+        operation, tariff = self.operation(step_minutes), self.tariff
+        prices = [tariff.sell, tariff.buy] if tariff.exports_cancel_imports else [tariff.sell]
+        return build_plant(self.battery, self.settled_grid, self.converters, step_minutes)._replace(
             takes_commands=operation.takes_commands,
             mode_bits=operation.mode_bits,
             has_demand_charge=bool(self.tariff.demand),
+            has_negative_prices=any(map(_can_be_negative, prices)),
         )
 
     @property
@@ -86,4 +102,5 @@ class ScenarioSpec(Site):
         return {name: spec.published for name, spec in self.series.items() if spec.published}
 
     def site(self) -> Site:
-        return Site(**{key: getattr(self, key) for key in Site.model_fields})
+        keys = {key: getattr(self, key) for key in Site.model_fields}
+        return Site(**keys | {"grid": self.settled_grid})

@@ -12,9 +12,10 @@ from wattsweep_envs.billing.peaks import (
     new_peaks,
     record_import,
 )
-from wattsweep_envs.plant.commands import Command, as_sent, command_at
+from wattsweep_envs.plant.commands import Command, command_at
 from wattsweep_envs.plant.inverter import carry_out
 from wattsweep_envs.plant.physics import Flow, Plant, interval_at
+from wattsweep_envs.plant.sending import as_sent
 from wattsweep_envs.scenarios.scenario import Scenario
 from wattsweep_envs.scenarios.timeline import Timeline
 from wattsweep_envs.simulation.dispatch import Dispatch, settled
@@ -77,9 +78,8 @@ def run_commands(
         now = firsts[going] + turn
         asked, now_soc = interval_of_row[edges[now]], soc[going]
         commands = command_table(observed, asked, commander(asked, now_soc, peaks_kw[going]))
-        _carry_out_each(
-            plant, commanded, timeline.intervals, rows, edges, now, commands, now_soc, flows
-        )
+        sell, data = observed.sell[asked], timeline.intervals
+        _carry_out_each(plant, commanded, data, rows, edges, now, commands, sell, now_soc, flows)
         soc[going] = now_soc
         if peaks_kw.size:
             _meter_each(tables, peaks, going, rows, edges, now, import_kw, peaks_kw)
@@ -113,11 +113,12 @@ def _carry_out_each(
     edges: Ints,
     now: Ints,
     commands: Floats,
+    sell: Floats,
     soc: Floats,
     flows: Floats,
 ) -> None:
     for i in range(len(now)):
-        command = as_sent(commanded, command_at(commands, i), soc[i])
+        command = as_sent(commanded, command_at(commands, i), soc[i], sell[i])
         for place in range(edges[now[i]], edges[now[i] + 1]):
             flow = carry_out(plant, interval_at(intervals, rows[place]), soc[i], command)
             soc[i] = flow.soc

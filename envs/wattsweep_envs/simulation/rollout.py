@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wattsweep_envs.plant.commands import Command, as_sent, command_at, held_power
+from wattsweep_envs.plant.commands import Command, command_at, held_power
 from wattsweep_envs.plant.inverter import inverter_request_kw
 from wattsweep_envs.plant.physics import Plant, interval_at
+from wattsweep_envs.plant.sending import as_taken
 from wattsweep_envs.scenarios.timeline import Timeline
 from wattsweep_envs.simulation.dispatch import Dispatch as Dispatch
 from wattsweep_envs.simulation.dispatch import at_rest as at_rest
@@ -59,6 +60,7 @@ def _requests_kw(
 ) -> Floats:
     request_kw = np.empty(len(rows))
     for i, row in enumerate(rows):
-        command = as_sent(plant, command_at(commands, i), soc[i])
-        request_kw[i] = inverter_request_kw(plant, interval_at(intervals, row), soc[i], command)
+        interval = interval_at(intervals, row)
+        command = as_taken(plant, command_at(commands, i), soc[i], interval.sell)
+        request_kw[i] = inverter_request_kw(plant, interval, soc[i], command)
     return request_kw

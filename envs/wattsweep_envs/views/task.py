@@ -5,9 +5,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from wattsweep_envs.plant.commands import Command, as_sent
+from wattsweep_envs.plant.commands import Command
 from wattsweep_envs.plant.inverter import carry_out_rows
 from wattsweep_envs.plant.physics import Flow, Interval, Plant, interval_at, step
+from wattsweep_envs.plant.sending import as_taken
 from wattsweep_envs.scenarios.scenario import Scenario
 from wattsweep_envs.scenarios.splits import Split
 from wattsweep_envs.scenarios.timeline import Timeline
@@ -29,7 +30,7 @@ from wattsweep_envs.views.supplied import (
 from wattsweep_envs.views.view import View
 
 _BALANCING, _IDLE_BILL, _IDLE_IMPORT, _PRICE_LEVEL, _CO2 = np.arange(5) + len(Interval._fields)
-_EXCESS_PRICE = len(Guidance._fields)
+_EXCESS_PRICE, _KNOWN_SELL = np.arange(2) + len(Guidance._fields)
 
 
 class Metered(NamedTuple):
@@ -39,7 +40,8 @@ class Metered(NamedTuple):
     intervals: Floats
     rows_a_command: int
     guidance: Floats
-    """By control interval: the fields of `Guidance`, then the price of a kW above the cap."""
+    """By control interval: the fields of `Guidance`, the price of a kW above the cap, and the
+    selling price as it was known beforehand."""
 
 
 class Dynamics(NamedTuple):
@@ -101,7 +103,8 @@ def _carried_out(
 ) -> tuple[float, Flow, float]:
     """The mean kW asked for, what came of it, and its demand cost."""
     plant, first = dynamics.plant, row * metered.rows_a_command
-    stop, sent = first + metered.rows_a_command, as_sent(plant, command, soc)
+    stop = first + metered.rows_a_command
+    sent = as_taken(plant, command, soc, metered.guidance[row, _KNOWN_SELL])
     asked_kw, flow = carry_out_rows(metered.plant, metered.intervals, first, stop, soc, sent)
     # What no battery could have cut is left out: it would only add noise.
     least_kw = dynamics.table[row, _IDLE_IMPORT] - plant.discharge_kw
@@ -217,7 +220,7 @@ def _guidance(observed: Timeline, plant: Plant) -> Floats:
     price = np.zeros(len(observed))
     if plant.has_demand_charge:
         price = excess_price_per_kw(observed, plant, given.import_cap)
-    return np.column_stack([*given, price])
+    return np.column_stack([*given, price, observed.sell])
 
 
 def _table(scenario: Scenario) -> Floats:

@@ -6,7 +6,7 @@ from wattsweep_agents.deployment.bundle import Bundle
 from wattsweep_agents.deployment.training_times import share_seen
 from wattsweep_envs.scenarios.scenario import Scenario
 from wattsweep_envs.scenarios.timeline import Timeline
-from wattsweep_envs.simulation.dispatch import Dispatch, replay
+from wattsweep_envs.simulation.dispatch import Dispatch, settled
 from wattsweep_envs.simulation.warm_up import edges_of, with_edges_valued
 from wattsweep_envs.support.arrays import Blocks
 
@@ -19,9 +19,11 @@ def deployed_dispatch(bundle: Bundle, scenario: Scenario, blocks: Blocks) -> Dis
     dispatch = bundle.policy.dispatch(believed, blocks)
     if believed.timeline is scenario.timeline:
         return dispatch
-    billed = replay(
-        scenario.timeline, scenario.plant, blocks, dispatch.power_kw, dispatch.start_soc
-    )
+    timeline, rows = scenario.timeline, dispatch.rows
+    energy = dispatch.import_kw * timeline.buy[rows] - dispatch.export_kw * timeline.sell[rows]
+    bill = energy * scenario.plant.step_hours + dispatch.wear
+    by_row = replace(dispatch, bill=bill, carried=None, demand=None, fixed=None)
+    billed = settled(by_row, timeline, scenario.plant)
     if scenario.has_warm_up(blocks):
         return with_edges_valued(billed, scenario.plant, edges_of(scenario, blocks))
     return billed
@@ -60,7 +62,8 @@ def deployment_warnings(bundle: Bundle, scenario: Scenario) -> list[str]:
             f"the policy was made {trained} `control`, and is scored {scored} it. "
             "Train it on this scenario."
         )
-    if own._replace(takes_commands=plant.takes_commands, mode_bits=plant.mode_bits) != plant:
+    said = ("takes_commands", "mode_bits", "has_negative_prices")
+    if own._replace(**{name: getattr(plant, name) for name in said}) != plant:
         warnings.append("the policy was made for another battery, grid or step length.")
     return warnings
 

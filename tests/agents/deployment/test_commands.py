@@ -149,7 +149,7 @@ def test_the_peaks_so_far_reach_the_policy_as_the_import_that_is_free(tmp_path):
             policy.command(HISTORY, 0.5, peaks=wrong)
 
 
-def test_an_inverter_of_words_gets_whole_words(tmp_path):
+def test_an_inverter_of_modes_gets_whole_modes(tmp_path):
     scenario = make_scenario(control={"modes": ["self-use", "hold"]})
     policy = load_policy(export(tmp_path, "time-of-use", scenario))
     commands = [policy.command(HISTORY.iloc[:rows], 0.5) for rows in range(24, 48)]
@@ -184,10 +184,11 @@ def test_the_graph_gives_the_same_command_and_its_power(tmp_path):
         )
         now = {"hour": rows - 24, "net_load": net_kw, "soc": 0.4, "balancing_power": -net_kw}
         features = np.array([[now[i["name"]] for i in policy.manifest["inputs"]]], np.float32)
-        *levels, _, mode, power_kw = np.ravel(
+        *fields, mode, power_kw = np.ravel(
             session.run([*outputs, "power_kw"], {"features": features})
         )
-        assert levels == pytest.approx([getattr(command, f) for f in Command._fields[:5]], abs=1e-6)
+        sent = [getattr(command, name) for name in Command._fields]
+        assert fields == pytest.approx([np.inf if v is None else v for v in sent], abs=1e-6)
         assert modes[int(mode)] == command.mode
         if command.mode == "self-use":
             assert power_kw == pytest.approx(max(-net_kw, -0.4 * 10 * 0.95), abs=1e-4)

@@ -11,7 +11,8 @@ from wattsweep_agents import find_agent, load_policy
 from wattsweep_agents.deployment.bundle import write_bundle
 from wattsweep_agents.deployment.live_inputs import read_peaks
 from wattsweep_agents.optimum.optimal import OptimalPolicy
-from wattsweep_envs.plant.commands import Command, as_sent
+from wattsweep_envs.plant.commands import Command
+from wattsweep_envs.plant.sending import as_sent
 from wattsweep_envs.simulation.operation import command_table
 from wattsweep_envs.support.jit import interpreted
 
@@ -135,13 +136,14 @@ def test_its_bundle_commands_a_live_site_as_the_scored_policy_did(entry, tmp_pat
     for row in rows:
         scored = commander(np.array([row]), np.array([0.4]), free_kw)
         with interpreted():
-            sent = as_sent(plant, Command(*command_table(scenario.observed, [row], scored)[0]), 0.4)
+            wish = Command(*command_table(scenario.observed, [row], scored)[0])
+            sent = as_sent(plant, wish, 0.4, scenario.observed.sell[row])
         forecasts = frame.filter(["pv_forecast"]) if "pv_forecast" in frame else None
         live = policy.command(
             frame[["load", "pv"]][:row], 0.4, frame["spot"], peaks=peaks, forecasts=forecasts
         )
         fields = [getattr(live, name) for name in Command._fields]
-        assert [*fields[:-1], fields[-1] or np.inf] == pytest.approx(list(sent), abs=1e-5)
+        assert [np.inf if v is None else v for v in fields] == pytest.approx(list(sent), abs=1e-5)
 
 
 @every_entry

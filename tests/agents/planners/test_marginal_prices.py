@@ -6,7 +6,7 @@ from wattsweep_agents.deployment.bundle import write_bundle
 from wattsweep_agents.deployment.deployed import load_policy
 from wattsweep_agents.planners.marginal_prices import fit_price_shifts, with_marginal_prices
 from wattsweep_agents.planners.mpc import Mpc
-from wattsweep_envs.plant.commands import as_sent
+from wattsweep_envs.plant.sending import as_sent
 from wattsweep_envs.support.jit import interpreted
 
 # About 720 kWh a month.
@@ -57,6 +57,6 @@ def test_an_exported_planner_commands_as_it_was_scored(tmp_path):
         row, soc = scored.rows[i], scored.soc[i - 1]
         planned = commander(np.array([row]), np.array([soc]), np.zeros((1, 0)))
         with interpreted():
-            sent = as_sent(scenario.plant, planned, np.array([soc]))
+            sent = as_sent(scenario.plant, planned, np.array([soc]), scenario.observed.sell[row])
         live = deployed.command(frame[["load", "pv"]].iloc[row - 169 : row], soc)
         assert [getattr(live, level) for level in sent._fields[:4]] == np.ravel(sent[:4]).tolist()
