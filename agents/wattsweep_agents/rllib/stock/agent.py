@@ -9,6 +9,7 @@ from wattsweep_agents.interface.policy import CausalPolicy
 from wattsweep_agents.residual.policy import BaseController
 from wattsweep_agents.rllib.params import DEFAULTS_WITH_CONTROL, ROUNDS
 from wattsweep_agents.rllib.stock.params import StockParams
+from wattsweep_agents.rllib.stock.read_settings import unread_settings
 from wattsweep_agents.rllib.training.scaling import Scaling
 from wattsweep_envs.scenarios.scenario import Scenario
 
@@ -39,6 +40,10 @@ class StockAgent(Agent[StockParams]):
         training = self.base.training(scenario)
         self.scaling = Scaling.fit(training, self.params)
         self.run = StockRun(training, self.params, self.scaling, seed)
+
+    @classmethod
+    def warnings_for(cls, scenario: Scenario, params: StockParams) -> list[str]:
+        return unread_settings(params.algorithm, params.config)
 
     @classmethod
     def extra_cpus(cls, params: StockParams) -> int:

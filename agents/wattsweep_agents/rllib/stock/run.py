@@ -3,7 +3,7 @@
 import math
 import pickle
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ from wattsweep_agents.rllib.stock.params import StockParams
 from wattsweep_agents.rllib.stock.randomness import RandomState
 from wattsweep_agents.rllib.stock.settings import algorithm_config
 from wattsweep_agents.rllib.training.devices import has_gpu, one_thread
+from wattsweep_agents.rllib.training.learner import rates_kept
 from wattsweep_agents.rllib.training.scaling import Scaling
 from wattsweep_envs.environments.env import action_space, observation_space
 from wattsweep_envs.scenarios.scenario import Scenario
@@ -36,6 +37,7 @@ _LOGGED = (
 """Those of the Learner's metrics that tell how learning goes. Each algorithm has some."""
 _WEIGHT_LIMIT = 1e6
 """Far beyond any sound weight. RLlib zeroes gradients that overflow, so few ever turn NaN."""
+_RATES = ("lr", "actor_lr", "critic_lr", "alpha_lr")
 _COEFFICIENTS = ("curr_log_alpha", "curr_kl_coeffs_per_module")
 """SAC's temperature and the weight of the KL penalty, which RLlib's state leaves out."""
 
@@ -82,7 +84,8 @@ class StockRun:
         self.close()  # an Algorithm silently keeps weights that it counts as newer
         self._start()
         sampled = {NUM_ENV_STEPS_SAMPLED_LIFETIME: self.steps}  # DQN explores by this count
-        with self._isolated():
+        is_scheduled = any(isinstance(self._config.get(rate), list) for rate in _RATES)
+        with self._isolated(), nullcontext() if is_scheduled else rates_kept(self._learner):
             self.algorithm.set_state(state["algorithm"])
             self.algorithm.env_runner_group.foreach_env_runner(lambda it: it.set_state(sampled))
         self.algorithm.local_replay_buffer = state["left_out"]["replay"]

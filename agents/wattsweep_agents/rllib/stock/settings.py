@@ -14,6 +14,7 @@ from ray.rllib.core.rl_module.default_model_config import DefaultModelConfig
 
 from wattsweep_agents.rllib.params import ROUNDS
 from wattsweep_agents.rllib.stock.export import ACTIVATIONS
+from wattsweep_agents.rllib.stock.read_settings import ALIASES, SAMPLING
 from wattsweep_agents.rllib.training.internals import hushed
 from wattsweep_envs.support.errors import suggest
 
@@ -25,15 +26,6 @@ CONFIGS: dict[str, type[AlgorithmConfig]] = {
 }
 
 _BATCH, _MODEL, _REPLAY = "train_batch_size_per_learner", "model_config", "replay_buffer_config"
-_ALIASES = {"train_batch_size": _BATCH, "lambda": "lambda_"}
-"""There is one Learner, so its batch is the whole batch."""
-_SAMPLING_KEYS = (
-    "num_env_runners",
-    "num_envs_per_env_runner",
-    "rollout_fragment_length",
-    "batch_mode",
-    "sample_timeout_s",
-)
 _MODEL_KEYS = tuple(
     field.name
     for field in fields(DefaultModelConfig)
@@ -96,8 +88,8 @@ def starting_settings(algorithm: str, steps: int) -> dict[str, Any]:
 def algorithm_config(algorithm: str, steps: int, written: Mapping[str, Any]) -> Any:
     """The config without its environment, or a `ValueError` that names the setting at fault."""
     config: Any = CONFIGS[algorithm]()
-    given = {_ALIASES.get(key, key): value for key, value in written.items()}
-    _check_keys(given, [*_training_keys(config), *_SAMPLING_KEYS, _MODEL], "config", algorithm)
+    given = {ALIASES.get(key, key): value for key, value in written.items()}
+    _check_keys(given, [*_training_keys(config), *SAMPLING, _MODEL], "config", algorithm)
     _check_numbers(given, config)
     starting = starting_settings(algorithm, steps)
     model = starting.pop(_MODEL) | _checked_model(given.pop(_MODEL, {}), algorithm)
@@ -108,7 +100,7 @@ def algorithm_config(algorithm: str, steps: int, written: Mapping[str, Any]) -> 
         if "minibatch_size" in starting and "minibatch_size" not in given:
             settings["minibatch_size"] = min(settings["minibatch_size"], settings[_BATCH])
         with hushed():
-            config.env_runners(**{k: settings.pop(k) for k in _SAMPLING_KEYS if k in settings})
+            config.env_runners(**{k: settings.pop(k) for k in SAMPLING if k in settings})
             config.training(**settings).rl_module(model_config=model)
             config.learners(num_learners=0, num_aggregator_actors_per_learner=0)
             config.validate()

@@ -1,6 +1,7 @@
 """RLlib's Learner, without the bookkeeping that costs more than a small network's update."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import torch
@@ -11,6 +12,18 @@ from torch import Tensor
 
 from wattsweep_agents.rllib.training.internals import adam_step
 from wattsweep_agents.rllib.training.networks import Batch
+
+
+@contextmanager
+def rates_kept(learner: Any) -> Iterator[None]:
+    """An optimiser's saved rate would undo a mutation of population-based training."""
+    optimisers = [
+        optimiser for _, optimiser in learner.get_optimizers_for_module(DEFAULT_MODULE_ID)
+    ]
+    rates = [optimiser.param_groups[0]["lr"] for optimiser in optimisers]
+    yield
+    for optimiser, rate in zip(optimisers, rates, strict=True):
+        optimiser.param_groups[0]["lr"] = rate
 
 
 class ArrayLearner(TorchLearner):
@@ -69,5 +82,6 @@ class ArrayLearner(TorchLearner):
         return super().get_state(*args, **kwargs) | {"updates": self.updates}
 
     def set_state(self, state: dict[str, Any]) -> None:
-        super().set_state(state)
+        with rates_kept(self):  # a schedule sets its rate before the next step anyway
+            super().set_state(state)
         self.updates = state.get("updates", self.updates)

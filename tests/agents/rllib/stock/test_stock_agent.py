@@ -1,14 +1,16 @@
 import pickle
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 import ray
 import torch
-from ray.rllib.algorithms import APPO, DQN, PPO, SAC
+from ray.rllib.algorithms import APPO, DQN, PPO, SAC, AlgorithmConfig
 
 from sites import make_frame, make_scenario
 from wattsweep_agents import find_agent
+from wattsweep_agents.rllib.stock.read_settings import READ
 from wattsweep_agents.rllib.stock.settings import algorithm_config
 from wattsweep_envs.support.errors import InputError
 from wattsweep_envs.support.spec import validate
@@ -126,6 +128,48 @@ def test_a_released_checkpoint_goes_on(build):
     assert (agent.steps, weights) == (30, pytest.approx(6.488327))
     agent.train()
     assert agent.run.algorithm.local_replay_buffer.get_num_timesteps() >= agent.steps >= 60
+
+
+def test_a_restore_keeps_the_agents_own_constant_rate(build, tmp_path):
+    build(config={"lr": 0.01}).save(tmp_path)
+    mutated = build(config={"lr": 0.002})
+    mutated.restore(tmp_path)
+    (learner,) = mutated.run.algorithm.learner_group.foreach_learner(lambda it: it)
+    assert learner.get().get_optimizer().param_groups[0]["lr"] == 0.002
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "config", "unread"),
+    [
+        ("DQN", {"noisy": True, "sigma0": 1, "adam_epsilon": 1e-4, "n_step": 2}, 3),
+        ("PPO", {"optimizer": {}, "vf_share_layers": True, "lambda": 0.9}, 2),
+        ("SAC", {"optimization_config": {"actor_learning_rate": 0.1}, "train_batch_size": 8}, 1),
+        ("APPO", {"lambda_": 0.9, "model_config": {"vf_share_layers": True}}, 1),
+    ],
+)
+def test_settings_that_are_never_read_get_a_warning_by_name(algorithm, config, unread):
+    warnings = Stock.warnings_for(SCENARIO, Stock.Params(algorithm=algorithm, config=config))
+    assert [text.split("config.")[1].split(",")[0] for text in warnings] == list(config)[:unread]
+
+
+@pytest.mark.parametrize("algorithm", READ)
+def test_every_setting_without_a_warning_is_read(build, algorithm, monkeypatch):
+    read = {"timeout_s_sampler_manager"}  # only with remote runners
+
+    def watched(config, name):
+        caller = sys._getframe(1).f_code.co_name
+        if (
+            not caller.strip("_").startswith(("validate", "training", "setattr"))
+            or "step" in caller
+        ):
+            read.add(name)
+        return object.__getattribute__(config, name)
+
+    config = {"grad_clip": 1.0, "use_kl_loss": True, "target_network_update_freq": 0}
+    config = {key: value for key, value in config.items() if key in READ[algorithm]}
+    monkeypatch.setattr(AlgorithmConfig, "__getattribute__", watched, raising=False)
+    build(algorithm=algorithm, steps=20, config=config).train()
+    assert set(READ[algorithm]) - read == set()
 
 
 def test_seeds_differ(build):
