@@ -9,8 +9,10 @@ if TYPE_CHECKING:
     from wattsweep.api.comparing import Comparison, compare
     from wattsweep.api.evaluating import evaluate
     from wattsweep.api.exporting import export
+    from wattsweep.api.importing import import_policy
     from wattsweep.api.sweeping import resume, run
     from wattsweep.api.tariff_change import set_tariff
+    from wattsweep.api.tuning import trainable
     from wattsweep.runner.halt import SweepStoppedError
     from wattsweep.runner.ray_session import ray_session
     from wattsweep_agents import load_policy, register_agent
@@ -25,6 +27,7 @@ __all__ = [
     "compare",
     "evaluate",
     "export",
+    "import_policy",
     "load_policy",
     "load_scenario",
     "ray_session",
@@ -34,6 +37,7 @@ __all__ = [
     "resume",
     "run",
     "set_tariff",
+    "trainable",
 ]
 
 

@@ -25,20 +25,20 @@ MANIFEST_FILE = "policy.json"
 def write_bundle(
     directory: Path, policy: CausalPolicy, agent: str, scenario: Scenario, trained: dict[str, Any]
 ) -> None:
-    """`trained` records where the policy came from."""
+    """`trained` records where the policy came from. Its `agent` and `times`, if any, prevail."""
     directory.mkdir(parents=True, exist_ok=True)
     times = [] if policy.kind == "rule" else training_times(scenario)
     manifest = {
         "format": BUNDLE_FORMAT,
         "kind": policy.kind,
-        "agent": agent,
+        "agent": trained.get("agent", agent),
         "step_minutes": scenario.observed.step_minutes,
         "history_hours": policy.history_hours,
         "measurements": _measurements(scenario),
         "forecasts": [name for name in FORECASTS if name in scenario.frame],
         **policy.write(directory),
         **site_keys(scenario),
-        "trained": {"wattsweep": version("wattsweep"), **trained, "times": times},
+        "trained": {"wattsweep": version("wattsweep"), "times": times, **trained},
     }
     write_manifest(directory, manifest)
 

@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
 
 from wattsweep_agents.interface.policy import CausalPolicy, Policy
+from wattsweep_agents.interface.registry import is_built_in
 from wattsweep_envs.scenarios.scenario import Scenario
 from wattsweep_envs.support.errors import InputError
 from wattsweep_envs.support.spec import Spec
+from wattsweep_envs.views.view import View
 
 ParamsT = TypeVar("ParamsT", bound=Spec)
 
@@ -48,6 +50,8 @@ class Agent(ABC, Generic[ParamsT]):
     """Whether it runs only on a tariff with a demand charge."""
     policy_type: ClassVar[type[CausalPolicy] | None] = None
     """The class that reads its bundles, unless they are ONNX."""
+    origin: Mapping[str, Any] = {}
+    """What its bundles record of a training that took place elsewhere."""
 
     def __init__(self, scenario: Scenario, params: ParamsT, seed: int) -> None:
         if self.needs_control:
@@ -81,6 +85,26 @@ class Agent(ABC, Generic[ParamsT]):
         defaults = _for_commands(scenario, cls.defaults_with_control)
         unset = {key: defaults[key] for key in defaults.keys() - params.model_fields_set}
         return params.model_copy(update=unset) if unset else params
+
+    @classmethod
+    def warnings_for(cls, scenario: Scenario, params: ParamsT) -> list[str]:
+        """What its user should know before it is trained with these parameters."""
+        if is_built_in(cls.name) or not (
+            isinstance(params, View) and scenario.operation.takes_commands
+        ):
+            return []
+        own = (
+            vars(one).get("__annotations__", ()) for one in type(params).__mro__ if one is not View
+        )
+        chosen = (params.model_fields_set, cls.defaults_with_control, *own)
+        if any("action_mode" in keys for keys in chosen):
+            return []
+        return [
+            f"{cls.name} leaves action_mode at View's default, {params.action_mode}, while "
+            "wattsweep/Battery-v1 uses anchored. A policy that is trained in one mode and run in "
+            "the other scores poorly. Say which you mean, as in "
+            "defaults_with_control = {'action_mode': 'anchored'}, and train in that mode."
+        ]
 
     @classmethod
     def extra_cpus(cls, params: ParamsT) -> int:

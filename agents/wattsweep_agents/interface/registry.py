@@ -10,6 +10,8 @@ if TYPE_CHECKING:
 
 ENTRY_POINT_GROUP = "wattsweep.agents"
 CEILING = "optimal"
+IMPORTED = "imported"
+"""The agent of a `policy:` entry. It is not listed, since nobody picks it by name."""
 BASELINES = ("idle", "self-consumption", "time-of-use", CEILING)
 
 _BUILT_IN = {
@@ -60,6 +62,8 @@ def find_agent(name: str) -> "type[Agent[Any]]":
         entry = EntryPoint(name, f"wattsweep_agents.{_BUILT_IN[name]}", ENTRY_POINT_GROUP)
     elif installed := entry_points(group=ENTRY_POINT_GROUP, name=name):
         entry = installed[name]
+    elif name == IMPORTED:
+        entry = EntryPoint(name, "wattsweep_agents.deployment.imported:Imported", ENTRY_POINT_GROUP)
     else:
         raise InputError(f"there is no agent {name!r}. {suggest(name, agent_names())}")
     agent: type[Agent[Any]] = entry.load()

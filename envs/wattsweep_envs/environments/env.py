@@ -28,11 +28,9 @@ def action_space(view: View) -> spaces.Space[Any]:
     return spaces.Discrete(view.action_levels)
 
 
-def build_task(
-    source: ScenarioSource | Scenario, view: View, split: Split, installed: bool
-) -> Task:
+def scenario_for(source: ScenarioSource | Scenario, installed: bool) -> Scenario:
     scenario = load_scenario(source)
-    return Task.build(scenario.installed if installed else scenario, view, split)
+    return scenario.installed if installed else scenario
 
 
 class BatteryEnv(gymnasium.Env[np.ndarray, Any]):
@@ -66,7 +64,8 @@ class BatteryEnv(gymnasium.Env[np.ndarray, Any]):
         **view: Any,
     ) -> None:
         self.view = validate(View, view, "environment")
-        self.task = build_task(scenario, self.view, split, installed)
+        self.scenario, self.split = scenario_for(scenario, installed), split
+        self.task = Task.build(self.scenario, self.view, split)
         self.observation_space = observation_space(self.view)
         self.action_space = action_space(self.view)
         self._levels = self.view.levels

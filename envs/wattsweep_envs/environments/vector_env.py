@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from wattsweep_envs.environments.env import action_space, build_task, observation_space
+from wattsweep_envs.environments.env import action_space, observation_space, scenario_for
 from wattsweep_envs.plant.physics import Flow
 from wattsweep_envs.scenarios.scenario import Scenario
 from wattsweep_envs.scenarios.scenario_file import ScenarioSource
@@ -16,7 +16,7 @@ from wattsweep_envs.support.arrays import Flags, Floats, Ints
 from wattsweep_envs.support.errors import InputError
 from wattsweep_envs.support.jit import kernel
 from wattsweep_envs.support.spec import validate
-from wattsweep_envs.views.task import Dynamics, transition
+from wattsweep_envs.views.task import Dynamics, Task, transition
 from wattsweep_envs.views.view import View
 
 _FLOW_MASKS = tuple(f"_{name}" for name in Flow._fields)
@@ -64,7 +64,8 @@ class BatteryVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         self.num_envs, self.group_size = num_envs, group_size
         self.metadata = {"autoreset_mode": AutoresetMode(autoreset_mode)}
         self.view = validate(View, view, "environment")
-        self.task = build_task(scenario, self.view, split, installed)
+        self.scenario, self.split = scenario_for(scenario, installed), split
+        self.task = Task.build(self.scenario, self.view, split)
         self.single_observation_space = observation_space(self.view)
         self.single_action_space = action_space(self.view)
         self.observation_space = batch_space(self.single_observation_space, num_envs)

@@ -83,7 +83,10 @@ def _evaluate(
     blocks, warnings = scenario.blocks(split), list(scenario.warnings)
     is_training_split = split in ("train", "all") or scenario.spec.split.kind == "in-sample"
     if policy in agent_names():
-        name, controller = str(policy), _trained(str(policy), scenario, params or {}, seed)
+        name, controller = (
+            str(policy),
+            _trained(str(policy), scenario, params or {}, seed, warnings),
+        )
         in_sample = is_training_split and not (
             name in BASELINES or issubclass(find_agent(name), Rule)
         )
@@ -154,13 +157,16 @@ def _has_seen(
     return bool(has_seen) or (is_same["data"] and is_training_split)
 
 
-def _trained(name: str, scenario: Scenario, params: Mapping[str, Any], seed: int) -> Policy:
+def _trained(
+    name: str, scenario: Scenario, params: Mapping[str, Any], seed: int, warnings: list[str]
+) -> Policy:
     agent_type = find_agent(name)
     valid_params = validate(agent_type.Params, params, name)
     check_agent_plugins([(agent_type, valid_params)], scenario)
+    warnings += agent_type.warnings_for(scenario, valid_params)
     agent = agent_type(scenario, valid_params, seed)
     try:
-        agent.train()
+        agent.train(1.0)
         return agent.policy()
     finally:
         agent.close()
