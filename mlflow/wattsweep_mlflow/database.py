@@ -1,12 +1,14 @@
 """What MLflow's client cannot do for a database that is used without a server."""
 
+import shutil
 import sqlite3
+import tempfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Literal
-from urllib.parse import urlsplit
+from urllib.parse import quote, urlsplit
 from urllib.request import url2pathname
 
 import sqlalchemy
@@ -41,6 +43,27 @@ def create_sqlite(path: Path) -> None:
         memory.exec_driver_sql("VACUUM INTO ?", (str(draft),))
     engine.dispose()
     draft.replace(path)
+
+
+def upgrade_sqlite(path: Path) -> None:
+    """Bring a store up to this MLflow's schema, and keep a backup of it beside it.
+
+    A copy is migrated, so that a failure or a kill leaves the store as it was.
+    """
+    from mlflow.db import upgrade
+
+    with (
+        closing(sqlite3.connect(path, timeout=20)) as store,
+        tempfile.TemporaryDirectory(prefix=".upgrade-", dir=path.parent) as scratch,
+    ):
+        (revision,) = store.execute("SELECT version_num FROM alembic_version").fetchone()
+        backup, draft = Path(scratch, "backup"), Path(scratch, "draft")
+        store.execute("VACUUM INTO ?", (str(backup),))
+        shutil.copyfile(backup, draft)
+        upgrade.main(["sqlite:///" + quote(draft.as_posix(), safe="/: ")], standalone_mode=False)
+        backup.replace(path.with_name(f"{path.name}.{revision}.backup"))
+        with closing(sqlite3.connect(draft)) as upgraded:
+            upgraded.backup(store)
 
 
 @contextmanager

@@ -52,13 +52,14 @@ class RunsView:
     columns: Sequence[str] = ()
     curves: Sequence[str] = ()
     """Metrics to draw as lines. With any, the page opens on its charts."""
+    is_lowest_best: bool = False
 
     def save(self, client: "MlflowClient", experiment_id: str, key: str) -> str:
         """Store it as the UI's Share button would, and return the query that opens it."""
         state: dict[str, Any] = {
             "searchFilter": self.search,
             "orderByKey": self.best_first_by,
-            "orderByAsc": False,
+            "orderByAsc": self.is_lowest_best,
             "selectedColumns": list(self.columns),
             "columnOrder": list(self.columns),
             # By default a header is cut off before the word that tells it from its neighbour's.

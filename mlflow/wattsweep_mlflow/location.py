@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
-from urllib.parse import quote
+from urllib.parse import quote, urlsplit
 
 from filelock import FileLock
 
@@ -57,11 +57,29 @@ class Tracking:
     def at(cls, home: Path) -> Self:
         """Those that `MLFLOW_TRACKING_URI` and `MLFLOW_REGISTRY_URI` name, or SQLite in `home`."""
         home = home.resolve()
-        uri = os.environ.get("MLFLOW_TRACKING_URI") or _embedded_uri(home)
+        uri = os.environ.get("MLFLOW_TRACKING_URI")
+        if not uri or _is_refused_folder(uri):
+            uri = _embedded_uri(home)
         return cls(uri, home, os.environ.get("MLFLOW_REGISTRY_URI") or None)
 
     def __repr__(self) -> str:
         return redact(self.uri)
+
+    @property
+    def is_embedded(self) -> bool:
+        return self.uri == _embedded_uri(self.home)
+
+    @property
+    def notice(self) -> str | None:
+        """Why the runs are not where `MLFLOW_TRACKING_URI` says, if they are not."""
+        asked = os.environ.get("MLFLOW_TRACKING_URI")
+        if not (asked and self.is_embedded and _is_refused_folder(asked)):
+            return None
+        return (
+            f"MLFLOW_TRACKING_URI={redact(asked)} is a folder, in which MLflow no longer keeps "
+            f"runs, so they go to {self.home / DATABASE}. Unset it, or name a database "
+            "(sqlite:///FILE) or a server (http://HOST:PORT)."
+        )
 
     @property
     def is_server(self) -> bool:
@@ -86,6 +104,7 @@ class Tracking:
     def client(self) -> "MlflowClient":
         with self.settings():
             from mlflow import MlflowClient
+            from mlflow.exceptions import MlflowException
 
             from wattsweep_mlflow import database
 
@@ -93,10 +112,25 @@ class Tracking:
             # It logs a traceback for each error that it also raises, such as a full disk.
             logging.getLogger("mlflow.store.db.utils").setLevel(logging.CRITICAL)
             with self.exclusive(), database.one_creator(self.uri):
-                if self.uri == _embedded_uri(self.home):
+                if self.is_embedded:
                     database.create_sqlite(self.home / DATABASE)
                     database.follow_move(self.home / DATABASE, self.home / ARTIFACTS)
+                try:
+                    return MlflowClient(self.uri, self.registry_uri or self.uri)
+                except MlflowException as error:
+                    # MLflow upgrades a store by itself only when a table is missing.
+                    if not (self.is_embedded and "mlflow db upgrade" in error.message):
+                        raise
+                database.upgrade_sqlite(self.home / DATABASE)
                 return MlflowClient(self.uri, self.registry_uri or self.uri)
+
+
+def _is_refused_folder(uri: str) -> bool:
+    """MLflow keeps runs in a folder only for those who insist."""
+    if os.environ.get("MLFLOW_ALLOW_FILE_STORE", "").lower() in ("true", "1"):
+        return False
+    scheme = urlsplit(uri).scheme  # one letter is a drive on Windows
+    return (scheme == "file" or len(scheme) < 2) and not uri.startswith("databricks")
 
 
 def _embedded_uri(home: Path) -> str:

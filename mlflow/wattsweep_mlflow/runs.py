@@ -8,6 +8,7 @@ import tempfile
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
@@ -86,6 +87,8 @@ class _Known:
     revision: str | None = None
     files_revision: str | None = None
     is_in_other_home: bool = False
+    logged_params: frozenset[str] = frozenset()
+    """Those that it had when it was found. MLflow refuses to change one, even in its wording."""
     metrics_sent: int = 0
     has_data: bool = False
 
@@ -190,7 +193,9 @@ class RunStore:
         status = info.status if info.lifecycle_stage == "active" else "DELETED"
         is_elsewhere = not self._tracking.is_server and is_other_home(info.artifact_uri, artifacts)
         revisions = tags.get(_REVISION_TAG), tags.get(_FILES_TAG)
-        return _Known(info.run_id, status, *revisions, is_elsewhere)
+        return _Known(
+            info.run_id, status, *revisions, is_elsewhere, _shared(frozenset(run.data.params))
+        )
 
     def _create(self, record: RunRecord) -> _Known:
         tags = _tags(record) | {_GROUP_TAG: self._group, _KEY_TAG: record.key}
@@ -211,7 +216,11 @@ class RunStore:
                 Metric(_safe(point.key), point.value, int(1000 * point.time), point.step)
                 for point in record.metrics[known.metrics_sent :]
             ],
-            [Param(_safe(key), value[:_MAX_TEXT]) for key, value in record.params.items()],
+            [
+                Param(_safe(key), value[:_MAX_TEXT])
+                for key, value in record.params.items()
+                if _safe(key) not in known.logged_params
+            ],
             [RunTag(*tag) for tag in (_tags(record) | {_REVISION_TAG: revision}).items()],
         )
 
@@ -240,6 +249,12 @@ def find_runs(
         yield from (run for run in page if key in (None, run.data.tags[_KEY_TAG]))
         if not (token := page.token):
             return
+
+
+@cache
+def _shared(names: frozenset[str]) -> frozenset[str]:
+    """One copy for the thousands of runs that have the same parameters."""
+    return names
 
 
 def _dataset_input(used: UsedData) -> "DatasetInput":

@@ -51,6 +51,8 @@ def serve_views(
         try:
             page, queries = _runs_page(tracking, choices)
             app = _application(tracking)
+        except InputError:
+            raise
         except Exception as error:  # stores and their drivers raise all kinds
             raise InputError(
                 f"MLflow at {tracking} cannot be opened ({redact(str(error))[:300]}). "

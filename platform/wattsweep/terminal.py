@@ -15,6 +15,8 @@ from rich.table import Column, Table
 
 PIPE_WIDTH = 200
 PROSE_WIDTH = 80
+NONE = "-"
+GUIDED = "*"
 
 
 def print_json(data: Mapping[str, Any]) -> None:
@@ -64,6 +66,14 @@ def make_table(*headers: str, text_columns: int = 1) -> Table:
     return Table(
         *columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True
     )
+
+
+def number_text(value: float | None, decimals: int) -> str:
+    return NONE if value is None else f"{value:z,.{decimals}f}"
+
+
+def interval_text(interval: tuple[float, float] | None) -> str:
+    return " to ".join(number_text(end, 2) for end in interval or ()) or NONE
 
 
 def table_text(table: Table) -> str:

@@ -4,6 +4,7 @@ Copying a folder should be quick, so what trains, scores or logs is imported onl
 """
 
 import glob
+import shlex
 import shutil
 import tempfile
 import warnings
@@ -32,12 +33,15 @@ class Export:
     test_bill: float
     currency: str
     registration: Registration | None = None
+    scenario: str | None = None
+    """The one that the policy was trained on."""
 
 
 class _Policy(NamedTuple):
     bundle: Path
     test_bill: float
     currency: str
+    scenario: str
 
 
 def export(
@@ -55,13 +59,14 @@ def export(
         name: A finished sweep's name, or what `run`, `resume` or `compare` returned.
         to: A new or empty folder.
         agent: Instead of the winner: an agent, or any trial that has a checkpoint.
-        scenario: Picks a leaderboard, in a sweep that has several.
+        scenario: Whose policy, in a sweep that has several. By default the first, with a warning.
         register: A model in MLflow's registry, of which the policy becomes the newest version
             and the `champion`.
         home: The results folder, if not the usual one.
     """
     if register is not None:
         check_model_name(register)
+    is_named = scenario is not None
     if isinstance(name, Comparison):
         folder, agent, scenario = _chosen_in(name, agent, scenario, home)
     else:
@@ -71,13 +76,17 @@ def export(
     agent, directory, registration = agent or board.winner, Path(to), None
     with tempfile.TemporaryDirectory(prefix="wattsweep-") as scratch:
         policy = _scored_policy(folder, board, agent) or _trial_policy(
-            folder, board, agent, scratch
+            folder, board, agent, scratch, is_named
         )
+        if not is_named and any(row.agent == agent for row in board.agents):
+            _warn_of_other_scenarios(folder, board)
         _copy(policy.bundle, directory)
         if register is not None:
             run = _source_run(folder, board, agent)
             registration = register_bundle(Tracking.at(folder.home), run, policy.bundle, register)
-    return Export(directory, agent, policy.test_bill, policy.currency, registration)
+    return Export(
+        directory, agent, policy.test_bill, policy.currency, registration, policy.scenario
+    )
 
 
 def _chosen_in(
@@ -114,6 +123,15 @@ def _warn_of_later_sweep(folder: SweepFolder) -> None:
         )
 
 
+def _warn_of_other_scenarios(folder: SweepFolder, board: Leaderboard) -> None:
+    if (count := len(folder.manifest.spec.scenarios)) > 1:
+        warnings.warn(
+            f"this is the policy for {board.scenario}, the first of the {count:,} scenarios of "
+            f"{folder.name}. Each has its own: pick one with --scenario.",
+            stacklevel=3,
+        )
+
+
 def _leaderboard(sweep: str, boards: list[Leaderboard], scenario: str | None) -> Leaderboard:
     trained = {board.scenario: board for board in boards if board.scenario == board.trained_on}
     if scenario is not None and scenario not in trained:
@@ -131,7 +149,7 @@ def _scored_policy(folder: SweepFolder, board: Leaderboard, agent: str) -> _Poli
             from wattsweep_agents.deployment.bundle import Bundle
 
             Bundle.read(folder.policies / name)  # which refuses a damaged one
-        return _Policy(folder.policies / name, test_bill, board.currency)
+        return _Policy(folder.policies / name, test_bill, board.currency, board.scenario)
     if agent in board.failures:
         raise InputError(f"{agent} has no policy, because it failed: {board.failures[agent]}")
     if any(row.agent == agent for row in board.agents):
@@ -150,18 +168,31 @@ def _is_as_checkpointed(folder: SweepFolder, trial: str) -> bool:
         return False
 
 
-def _trial_policy(folder: SweepFolder, board: Leaderboard, name: str, scratch: str) -> _Policy:
+def _trial_policy(
+    folder: SweepFolder, board: Leaderboard, name: str, scratch: str, must_be_of_board: bool
+) -> _Policy:
     trials = {trial.id: trial for trial in folder.trials()}
+    scenario_of = {contender.key: contender.scenario for contender in folder.plan.contenders}
+    own = [key for key, trial in trials.items() if scenario_of[trial.contender] == board.scenario]
     if name not in trials:
         known = [
             *(row.agent for row in board.agents if row.policy),
-            *get_close_matches(name, trials),
+            *get_close_matches(name, own if must_be_of_board else trials),
         ]
-        raise InputError(f"this sweep has no agent or trial {name!r}. {suggest(name, known)}")
+        raise InputError(
+            f"this sweep has no agent or trial {name!r} on {board.scenario}. {suggest(name, known)}"
+        )
+    scenario = scenario_of[trials[name].contender]
+    if must_be_of_board and scenario != board.scenario:
+        example = f", such as {own[0]}" if own else ""
+        raise InputError(
+            f"{name} was trained on {scenario}, not on {board.scenario}. Pick a trial of "
+            f"{board.scenario}{example}, or pass --scenario {shlex.quote(scenario)}."
+        )
     from wattsweep.api.trial_export import write_trial_bundle
 
     bundle = Path(scratch, name)
-    return _Policy(bundle, *write_trial_bundle(folder, trials[name], bundle))
+    return _Policy(bundle, *write_trial_bundle(folder, trials[name], bundle), scenario)
 
 
 def _copy(bundle: Path, directory: Path) -> None:

@@ -11,7 +11,7 @@ from pydantic_core import to_jsonable_python
 from wattsweep.api.comparing import Comparison
 from wattsweep.api.sweep_result import SweepResult
 from wattsweep.home import home_flag
-from wattsweep.results.attribution import attribute, check_experiment
+from wattsweep.results.attribution import attribute, check_experiment, wanted_experiment
 from wattsweep.results.folder import SweepFolder
 from wattsweep.runner.environment import cluster_address, lasting_home
 from wattsweep.runner.halt import SweepStoppedError
@@ -55,7 +55,8 @@ def run(
         address: A Ray cluster to join, as HOST:PORT or auto; or local. By default RAY_ADDRESS.
         storage: A shared path or S3 URI for the workers' checkpoints.
         cpus: How many of this machine's cores to use.
-        experiment: The MLflow experiment, which sweeps may share. By default, the sweep's name.
+        experiment: The MLflow experiment, which sweeps may share. By default
+            `MLFLOW_EXPERIMENT_NAME`, or else the sweep's name.
         quiet: Whether to print nothing.
     """
     progress, compute = Progress(quiet=quiet), Compute(address, storage, cpus)
@@ -119,7 +120,7 @@ def prepare(
     experiment: str | None = None,
 ) -> SweepFolder:
     """Check the input, and make a results folder that holds all that the sweep needs."""
-    check_experiment(experiment)
+    experiment = wanted_experiment(experiment)
     with progress.doing("Reading the sweep and its data"):
         plan = load_plan(request)
     folder = SweepFolder.create(home, plan, request, compute.recorded_storage)
@@ -189,13 +190,13 @@ def _finish(folder: SweepFolder, compute: Compute, progress: Progress) -> Compar
         command += f" --storage {shlex.quote(storage)}"
     try:
         with folder.locked():
-            boards = carry_out(folder, compute, progress)
+            boards, study = carry_out(folder, compute, progress)
     except SweepStoppedError as stop:
         if not stop.is_resumable:
             raise
         message = f"{stop} Finished trials are kept. To go on:\n  {command}"
         raise SweepStoppedError(message, stop.exit_code) from None
-    return SweepResult(sweeps=[folder.name], leaderboards=boards, folder=folder.path)
+    return SweepResult(sweeps=[folder.name], leaderboards=boards, study=study, folder=folder.path)
 
 
 def _refuse_changed_input(folder: SweepFolder, progress: Progress) -> None:

@@ -47,15 +47,16 @@ def list_names(
 
 
 def _results(home: Path) -> dict[str, str]:
+    from wattsweep.api.comparing import compare
     from wattsweep.results.folder import SweepFolder, sweep_names
-    from wattsweep.scoring.leaderboard import leaderboards_of
     from wattsweep_envs.support.errors import InputError
 
     def state(name: str) -> str:
         try:
             folder = SweepFolder.open(home, name)
             if folder.is_finished:
-                return leaderboards_of(folder)[0].verdict
+                comparison = compare(name, home=home)
+                return (comparison.study if comparison.study.is_several else comparison).verdict
             return "Running." if folder.is_running else "Stopped. `wattsweep resume` continues it."
         except InputError as error:
             return str(error)

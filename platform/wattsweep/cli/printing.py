@@ -9,10 +9,21 @@ from typing import Any
 from rich.console import Console
 
 from wattsweep.api.comparing import Comparison
+from wattsweep.cli.study_tables import print_study, print_winners
 from wattsweep.home import home_flag
 from wattsweep.scoring.leaderboard import Leaderboard
 from wattsweep.scoring.standing import Standing
-from wattsweep.terminal import PROSE_WIDTH, make_console, make_table, paragraph, print_json
+from wattsweep.terminal import (
+    GUIDED,
+    NONE,
+    PROSE_WIDTH,
+    interval_text,
+    make_console,
+    make_table,
+    number_text,
+    paragraph,
+    print_json,
+)
 
 __all__ = [
     "PROSE_WIDTH",
@@ -22,27 +33,33 @@ __all__ = [
     "print_json",
 ]
 
-NONE = "-"
-GUIDED = "*"
+MAX_PRINTED_WHOLE = 4
+"""Of more scenarios, only the winners are printed."""
 
 
 def print_comparison(comparison: Comparison, *, as_json: bool) -> None:
     if as_json:
         return print_json(comparison.to_dict())
-    console = make_console()
-    for board in comparison.leaderboards:
-        console.print()
-        _print_leaderboard(console, board)
+    console, study = make_console(), comparison.study
+    if study.is_several and len(comparison.leaderboards) > MAX_PRINTED_WHOLE:
+        print_winners(console, comparison.leaderboards)
+    else:
+        for board in comparison.leaderboards:
+            console.print()
+            _print_leaderboard(console, board)
+    if study.is_several:
+        print_study(console, study)
     return None
 
 
 def print_finished_sweep(comparison: Comparison, home: Path, *, as_json: bool) -> None:
     print_comparison(comparison, as_json=as_json)
     name, flag = comparison.sweeps[0], home_flag(home)
+    which = " --scenario SCENARIO" * comparison.study.is_several
     print(
         f"\nThe report is {home / name / 'report.html'}. Next:\n"
         f"  wattsweep ui{flag}\n"
-        f"  wattsweep export {shlex.quote(name)} --to policy{flag}",
+        f"  wattsweep export {shlex.quote(name)} --to policy{which}{flag}",
         file=sys.stderr if as_json else sys.stdout,
     )
 
@@ -55,29 +72,26 @@ def print_evaluation(result: dict[str, Any], *, as_json: bool) -> None:
     console, currency = make_console(), result["currency"]
     where = f"{result['split']}, {result['days']:.0f} days{', in-sample' * result['in_sample']}"
     table = make_table(f"{result['agent']} on {result['scenario']}", where)
-    table.add_row(f"bill ({currency})", _number(result["bill"], 2))
+    table.add_row(f"bill ({currency})", number_text(result["bill"], 2))
     if len(parts := {part: money for part, money in result["bill_parts"].items() if money}) > 1:
         for part, money in parts.items():
-            table.add_row(f"  {part}", _number(money, 2))
+            table.add_row(f"  {part}", number_text(money, 2))
     for key in ("saving", "idle_bill", "optimal_bill"):
-        table.add_row(f"{key} ({currency})", _number(result[key], 2))
-    table.add_row("saving_share", _number(result["saving_share"], 3), end_section=True)
+        table.add_row(f"{key} ({currency})", number_text(result[key], 2))
+    table.add_row("saving_share", number_text(result["saving_share"], 3), end_section=True)
     for key, value in result["measures"].items():
         if key != "bill":
-            table.add_row(key, _number(value, 3 if key.startswith("self_") else 2))
+            table.add_row(key, number_text(value, 3 if key.startswith("self_") else 2))
     console.print(table)
     _prose(console, f"The optimum is found by {result['optimal_method']}.")
     return None
 
 
 def _print_leaderboard(console: Console, board: Leaderboard) -> None:
-    trained = "" if board.trained_on == board.scenario else f", trained on {board.trained_on}"
     unit = f"{board.block_word}{'s' * (board.test_blocks != 1)}"
     kind = "in-sample" if board.in_sample else "test"
     unit += f" in {len(board.rotations) + 1} folds" if board.rotations else ""
-    _prose(
-        console, f"{board.scenario}{trained}: {board.test_blocks} {kind} {unit}, {board.currency}"
-    )
+    _prose(console, f"{board.title}: {board.test_blocks} {kind} {unit}, {board.currency}")
     table = make_table(
         "agent", "valid.\nshare", "test\nshare", "95% interval", "bill", "saving", "trials", "CPU"
     )
@@ -99,14 +113,13 @@ def _print_leaderboard(console: Console, board: Leaderboard) -> None:
 
 
 def _cells(row: Standing, decimals: int) -> list[str]:
-    interval = " to ".join(_number(end, 2) for end in row.interval or ()) or NONE
     return [
         row.title + GUIDED * row.guided,
-        _number(row.validation_share, 3),
-        _number(row.saving_share, 3),
-        NONE if row.agent in ("idle", "optimal") else interval,
-        _number(row.bill, decimals),
-        _number(row.saving, decimals),
+        number_text(row.validation_share, 3),
+        number_text(row.saving_share, 3),
+        NONE if row.agent in ("idle", "optimal") else interval_text(row.interval),
+        number_text(row.bill, decimals),
+        number_text(row.saving, decimals),
         str(row.trials or NONE),
         str(timedelta(seconds=round(row.cpu_seconds))).removeprefix("0:") if row.trials else NONE,
     ]
@@ -117,13 +130,11 @@ def _print_pareto(console: Console, board: Leaderboard) -> None:
     table = make_table("trial", *board.objectives)
     for point in board.pareto:
         pairs = [(point.validation[name], point.test[name]) for name in board.objectives]
-        table.add_row(point.trial, *(f"{_number(v, 2)} ({_number(t, 2)})" for v, t in pairs))
+        table.add_row(
+            point.trial, *(f"{number_text(v, 2)} ({number_text(t, 2)})" for v, t in pairs)
+        )
     console.print(table)
 
 
 def _prose(console: Console, text: str) -> None:
     console.print(paragraph(text))
-
-
-def _number(value: float | None, decimals: int) -> str:
-    return NONE if value is None else f"{value:z,.{decimals}f}"

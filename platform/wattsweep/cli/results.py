@@ -17,11 +17,14 @@ def compare(
     names: Annotated[list[str], typer.Argument(metavar="NAME...", help="Finished sweeps.")],
     home: Home = DEFAULT_HOME,
     as_json: AsJson = False,
+    scenario: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Show only this scenario, and all of it.")
+    ] = None,
 ) -> None:
     """Show the leaderboard of one sweep, or across several."""
     from wattsweep.cli.printing import print_comparison
 
-    print_comparison(wattsweep.compare(*names, home=home), as_json=as_json)
+    print_comparison(wattsweep.compare(*names, scenario=scenario, home=home), as_json=as_json)
 
 
 def evaluate(
@@ -79,7 +82,8 @@ def export(
     for warning in (one for one in caught if one.category is UserWarning):
         print(f"warning: {warning.message}", file=sys.stderr)
     bill = f"{done.test_bill:,.2f} {done.currency}"
-    print(f"Wrote {done.agent} to {to}. Its test bill is {bill}, on its own test blocks.")
+    print(f"Wrote {done.agent}, for {done.scenario}, to {to}.")
+    print(f"Its test bill is {bill}, on its own test blocks.")
     print(f"  In Python:  wattsweep.load_policy({str(to)!r}).command(history, soc, ...)")
     print(f"  To score:   wattsweep evaluate {shlex.quote(str(to))} --scenario FILE")
     if model := done.registration:

@@ -2,9 +2,9 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from wattsweep.report.charts import LOWEST_SHARE_SHOWN, MUTED, Trace, axis, lite
 from wattsweep.results.records import Trial
 from wattsweep.scoring.selection import chosen_finalists
 from wattsweep.sweep.plan import Contender
+from wattsweep_envs.support.arrays import Floats
 
 MAX_DOTS = 400
 
@@ -33,6 +34,12 @@ class Scale:
 
     def curve(self, trial: Trial) -> list[float]:
         return [point.validation[self.key] for point in trial.curve]
+
+    def seed_curves(self, trial: Trial) -> Floats:
+        """A row for each seed, or one for their mean where the trial kept no more."""
+        if not all(point.by_seed for point in trial.curve):
+            return np.array([self.curve(trial)])
+        return np.transpose([point.by_seed[self.key] for point in trial.curve])
 
     def score(self, trial: Trial) -> float:
         return trial.curve[-1].validation[self.key]
@@ -75,8 +82,15 @@ class AgentTrials:
     @cached_property
     def varied(self) -> list[str]:
         """The parameters of which the search tried more than one value."""
-        names = self.contender.space.dimensions
-        return [name for name in names if len({trial.point[name] for trial in self.scored}) > 1]
+        return [
+            name
+            for name in self.contender.space.dimensions
+            if len({trial.point[name] for trial in self.scored if name in trial.point}) > 1
+        ]
+
+    def having(self, name: str) -> Self:
+        """The trials that set a parameter, which in a conditional space need not be all."""
+        return replace(self, trials=[trial for trial in self.scored if name in trial.point])
 
     @cached_property
     def errors(self) -> Counter[str]:

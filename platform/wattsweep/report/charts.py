@@ -14,14 +14,18 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wattsweep.scoring.leaderboard import Leaderboard
+from wattsweep.scoring.standing import Range
 
 Trace = dict[str, Any]
 Item = TypeVar("Item")
 
 INK, MUTED, FAINT, GRID = "#1c2b33", "#66757f", "#b9c3ca", "#e9edef"
 ACCENT, AMBER, RUST = "#0b7a75", "#dd9a1f", "#b8502d"
-_PALETTE = ("#3569b0", AMBER, "#8a5fb0", RUST, "#6f9a37", "#c4608f", "#4aa8c9", "#8a6d4b")
+_PALETTE = (
+    *("#3569b0", AMBER, "#8a5fb0", RUST, "#6f9a37", "#c4608f", "#4aa8c9", "#8a6d4b"),
+    *("#22305f", "#e58f78", "#b5b338", "#7a1f4b"),
+)
+_GREYS = {"idle": FAINT, "self-consumption": MUTED, "time-of-use": "#a3aeb5", "optimal": INK}
 
 LOWEST_SHARE_SHOWN = -0.5
 """Below this, a few diverged agents would flatten all the others."""
@@ -103,10 +107,35 @@ def rows_axis(labels: Iterable[str]) -> dict[str, Any]:
     }
 
 
-def agent_colours(board: Leaderboard) -> dict[str, str]:
-    """The winner has the accent, and the rules are grey."""
+def share_axis(
+    shares: Sequence[float], title: str = "0% is an idle battery, 100% is perfect foresight"
+) -> dict[str, Any]:
+    """It shows both marks, and neither a diverged agent nor a vast interval stretches it."""
+    lowest = LOWEST_SHARE_SHOWN if min(shares) < LOWEST_SHARE_SHOWN < max(shares) else min(shares)
+    reach = {"include": [-0.02, 1.02], "clipmin": min(lowest - 0.05, -0.2)}
+    return axis(title, tickformat=".0%", autorangeoptions=reach)
+
+
+def error_bars(
+    values: Sequence[float], intervals: Sequence[Range | None], colour: str, thickness: float
+) -> dict[str, Any]:
+    lows, highs = np.transpose([interval or (math.nan, math.nan) for interval in intervals])
+    return {
+        "array": rounded(highs - values),
+        "arrayminus": rounded(values - lows),
+        "color": colour,
+        "thickness": thickness,
+        "width": 0,
+    }
+
+
+def translucent(colour: str) -> str:
+    return "rgba({},{},{},0.16)".format(*bytes.fromhex(colour.removeprefix("#")))
+
+
+def agent_colours(agents: Iterable[str], winner: str | None) -> dict[str, str]:
+    """The winner has the accent, and the baselines are grey."""
     others = itertools.cycle(_PALETTE)
     return {
-        row.agent: ACCENT if row is board.best else next(others) if row.trials else MUTED
-        for row in board.agents
+        agent: ACCENT if agent == winner else _GREYS.get(agent) or next(others) for agent in agents
     }

@@ -1,5 +1,6 @@
-"""Which parameters mattered, and what observation sets and reward weights did."""
+"""Which parameters mattered, and what each of them did."""
 
+import re
 import textwrap
 from collections.abc import Sequence
 from statistics import median
@@ -85,25 +86,24 @@ def importance_chart(study: AgentTrials) -> Panel | None:
 
 
 def effect_charts(study: AgentTrials) -> list[Chart]:
-    """One for the observation set and for each reward weight, where the search varied them."""
-    charts = []
-    for name in study.varied:
-        if name.partition(".")[0] in ("observation", "reward"):
-            is_choice = study.contender.space.dimensions[name].kind == "choice"
-            charts.append(_choices(study, name) if is_choice else _range(study, name))
-    return charts
+    """One for each parameter that the search varied."""
+    dimensions = study.contender.space.dimensions
+    return [
+        (_choices if dimensions[name].kind == "choice" else _range)(study.having(name), name)
+        for name in study.varied
+    ]
 
 
 def _title(name: str) -> str:
     titles = {"observation": "Observation set", "reward": "Reward", "reward.preset": "Reward"}
-    return titles.get(name, f"Reward weight: {name.partition('.')[2]}")
+    return titles.get(name) or re.sub(r"^reward\.", "Reward weight: ", name)
 
 
 def _range(study: AgentTrials, name: str) -> Chart:
     is_log = study.contender.space.dimensions[name].kind == "log"
     dots = study.dots([trial.point[name] for trial in study.dotted])
     layout = {
-        "xaxis": axis("Weight", type="log" if is_log else "linear", zeroline=False),
+        "xaxis": axis(name, type="log" if is_log else "linear", zeroline=False),
         "yaxis": study.score_axis,
     }
     return Chart(_title(name), study.dots_caption, [dots], layout)
@@ -121,6 +121,7 @@ def _choices(study: AgentTrials, name: str) -> Chart:
     jitter = np.random.default_rng(0).uniform(-0.18, 0.18, len(study.dotted))
     places = jitter + [tried.index(trial.point[name]) for trial in study.dotted]
     medians = {
+        "name": "median",
         "x": rounded([median(scores[choice]) for choice in tried]),
         "y": list(range(len(tried))),
         "mode": "markers",

@@ -8,17 +8,23 @@ from wattsweep.report.page import render_report
 from wattsweep.results.files import write_atomically
 from wattsweep.results.folder import SweepFolder
 from wattsweep.scoring.leaderboard import Leaderboard, leaderboards_of
+from wattsweep.scoring.study import Study, study_of
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 # Markup, and the punctuation by which an address becomes a link.
 _MARKDOWN = re.compile(r"[\\`*_\[\]<>&~|#$@\r\n]|:(?! )|\.(?=.)")
 
 
-def write_outputs(folder: SweepFolder, leaderboards: list[Leaderboard] | None = None) -> None:
+def write_outputs(
+    folder: SweepFolder, leaderboards: list[Leaderboard] | None = None, study: Study | None = None
+) -> None:
     leaderboards = leaderboards or leaderboards_of(folder)
+    study = study or study_of(leaderboards)
     table = pd.concat([leaderboard.to_frame() for leaderboard in leaderboards])
     write_atomically(folder.leaderboard_file, spreadsheet_csv(table))
-    write_atomically(folder.report_file, render_report(folder, leaderboards))
+    if study.is_several and study.agents:
+        write_atomically(folder.overall_file, spreadsheet_csv(study.to_frame()))
+    write_atomically(folder.report_file, render_report(folder, leaderboards, study))
 
 
 def spreadsheet_csv(table: pd.DataFrame) -> str:

@@ -16,9 +16,11 @@ from wattsweep.report.charts import (
     Trace,
     agent_colours,
     axis,
+    error_bars,
     literal,
     rounded,
     rows_axis,
+    share_axis,
 )
 from wattsweep.scoring.leaderboard import Leaderboard
 from wattsweep.scoring.standing import Standing
@@ -35,7 +37,8 @@ def share_chart(board: Leaderboard) -> Panel:
     title, test = "Share of the best possible saving", wording.blocks_of(board, "test")
     if board.best.saving_share is None:
         return Omission(title, f"Even perfect foresight saves nothing on the {test}.")
-    rows, colours = controllers(board), agent_colours(board)
+    rows = controllers(board)
+    colours = agent_colours((row.agent for row in rows), board.winner)
     traces = [_share_trace(row, place, colours[row.agent]) for place, row in enumerate(rows)]
     caption = f"Dots are the scores on the {test}, "
     caption += (
@@ -44,6 +47,7 @@ def share_chart(board: Leaderboard) -> Panel:
     if not board.in_sample and board.best.validation_share is not None:
         caption += " Rings are the validation scores, which set the order."
         rings = {
+            "name": "validation",
             "x": rounded([row.validation_share or 0.0 for row in rows]),
             "y": list(range(len(rows))),
             "mode": "markers",
@@ -52,15 +56,11 @@ def share_chart(board: Leaderboard) -> Panel:
         }
         traces.insert(0, rings)
     shares = [row.saving_share or 0.0 for row in rows]
-    x_axis = axis("0% is an idle battery, 100% is perfect foresight", tickformat=".0%")
     if min(shares) < LOWEST_SHARE_SHOWN < max(shares):
-        x_axis["range"] = [LOWEST_SHARE_SHOWN, 1.05]
         caption += f" Shares below {wording.percent(LOWEST_SHARE_SHOWN)} are only in the table."
-    else:
-        x_axis["autorangeoptions"] = {"include": [-0.02, 1.02]}
     ceiling = {"type": "line", "x0": 1, "x1": 1, "y0": 0, "y1": 1, "yref": "paper"}
     layout = {
-        "xaxis": x_axis,
+        "xaxis": share_axis(shares),
         "yaxis": rows_axis(literal(row.title) for row in rows),
         "shapes": [ceiling | {"line": {"color": MUTED, "width": 1, "dash": "dot"}}],
     }
@@ -69,20 +69,13 @@ def share_chart(board: Leaderboard) -> Panel:
 
 def _share_trace(row: Standing, place: int, colour: str) -> Trace:
     share = row.saving_share or 0.0
-    low, high = row.interval or (share, share)
     return {
         "x": rounded([share]),
         "y": [place],
         "name": literal(row.title),
         "mode": "markers",
         "marker": {"size": 11, "color": colour},
-        "error_x": {
-            "array": rounded([high - share]),
-            "arrayminus": rounded([share - low]),
-            "color": colour,
-            "thickness": 2.5,
-            "width": 0,
-        },
+        "error_x": error_bars([share], [row.interval], colour, 2.5),
         "hovertemplate": "%{x:.1%}",
     }
 

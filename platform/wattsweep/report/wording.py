@@ -3,6 +3,7 @@
 from datetime import date
 
 from wattsweep.scoring.leaderboard import Leaderboard
+from wattsweep.scoring.study import counted as counted
 
 NONE = "–"
 MEASURES = {
@@ -49,10 +50,6 @@ def measure_value(value: float | None, key: str) -> str:
     if key.startswith("self_"):
         return percent(value)
     return number(value, 0 if key.endswith(("_kwh", "_kg")) else 1 if key == "full_cycles" else 2)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def block_name(board: Leaderboard) -> str:

@@ -12,6 +12,7 @@ from wattsweep.results.redundant_files import RedundantFiles
 from wattsweep_envs.support.errors import InputError
 
 _FILE = "mlflow.json"
+_VARIABLE = "MLFLOW_EXPERIMENT_NAME"
 _MAX_NAME = 250
 """MLflow's databases hold 256 characters, and a deleted experiment's name gets a number."""
 
@@ -39,10 +40,19 @@ def attribute(folder: SweepFolder, experiment: str | None) -> None:
     RedundantFiles(folder.path).write(_FILE, attribution)
 
 
-def check_experiment(name: str | None) -> None:
+def wanted_experiment(name: str | None) -> str | None:
+    """That of a new sweep: the one that was asked for, or else the one that MLflow would take."""
+    source = "--experiment"
+    if name is None:
+        name, source = os.environ.get(_VARIABLE) or None, _VARIABLE
+    check_experiment(name, source)
+    return name
+
+
+def check_experiment(name: str | None, source: str = "--experiment") -> None:
     if name is not None and not (name.strip() and name.isprintable() and len(name) <= _MAX_NAME):
         raise InputError(
-            f"--experiment {name[:40]!r}: give a name of 1 to {_MAX_NAME} printable characters, "
+            f"{source} {name[:40]!r}: give a name of 1 to {_MAX_NAME} printable characters, "
             "such as batteries or /Users/me/batteries."
         )
 

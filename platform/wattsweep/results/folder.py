@@ -58,6 +58,7 @@ class SweepFolder:
         self.journal = self.path / "optuna.journal"
         self.sweep_file = self.path / "sweep.yaml"
         self.leaderboard_file = self.path / "leaderboard.csv"
+        self.overall_file = self.path / "overall.csv"
         self.report_file = self.path / "report.html"
 
     @classmethod

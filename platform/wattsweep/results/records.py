@@ -54,6 +54,8 @@ class Round(BaseModel):
     cpu_seconds: float
     validation: dict[str, float]
     training: dict[str, float]
+    by_seed: dict[str, list[float]] = {}
+    """Each seed's validation bill and share, where the trial has several seeds."""
 
 
 class Trial(BaseModel):

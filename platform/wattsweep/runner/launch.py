@@ -29,11 +29,14 @@ from wattsweep.runner.training.payload import Payload
 from wattsweep.scoring.final import score_sweep
 from wattsweep.scoring.leaderboard import Leaderboard, leaderboards_of
 from wattsweep.scoring.shared_trials import with_shared_trials
+from wattsweep.scoring.study import Study, study_of
 from wattsweep_envs.support.credentials import HIDDEN, redact
 from wattsweep_envs.support.errors import InputError
 from wattsweep_mlflow.runs import RunStatus
 
 __all__ = ["LAUNCHED", "Compute", "carry_out"]
+
+Ranking = tuple[list[Leaderboard], Study]
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,7 @@ class Compute:
         return None if self.storage is None else redact(_absolute(self.storage))
 
 
-def carry_out(folder: SweepFolder, compute: Compute, progress: Progress) -> list[Leaderboard]:
+def carry_out(folder: SweepFolder, compute: Compute, progress: Progress) -> Ranking:
     """Do whatever the folder still lacks, and rank its agents. The caller holds its lock."""
     cluster, halt = cluster_address(compute.address), Halt()
     if cluster and not compute.address and not folder.is_finished:
@@ -58,19 +61,19 @@ def carry_out(folder: SweepFolder, compute: Compute, progress: Progress) -> list
         compute = replace(compute, storage=compute.storage and _absolute(compute.storage))
         os.chdir(folder.path)
     with driver_environment(cluster), halt.on_signals():
-        leaderboards = _carry_out(folder, replace(compute, address=cluster), progress, halt)
+        ranking = _carry_out(folder, replace(compute, address=cluster), progress, halt)
     halt.check()
-    return leaderboards
+    return ranking
 
 
 def _absolute(storage: str) -> str:
     return storage if "://" in storage else str(Path(storage).resolve())
 
 
-def _carry_out(
-    folder: SweepFolder, compute: Compute, progress: Progress, halt: Halt
-) -> list[Leaderboard]:
+def _carry_out(folder: SweepFolder, compute: Compute, progress: Progress, halt: Halt) -> Ranking:
     log = SweepLog(folder)
+    if log.tracking.notice:
+        progress.say(f"warning: {log.tracking.notice}")
     unfinished_as: RunStatus = "KILLED"
 
     def on_change(trial: Trial) -> None:
@@ -90,8 +93,9 @@ def _carry_out(
             leaderboards, finished = leaderboards_of(folder), folder.scores().finished
             log.agents(leaderboards, finished)
             with progress.doing("Writing the report"):
-                write_outputs(folder, leaderboards)
-            log.results(leaderboards, finished)
+                study = study_of(leaderboards)
+                write_outputs(folder, leaderboards, study)
+            log.results(leaderboards, finished, study)
     except KeyboardInterrupt:
         halt.check()
         raise
@@ -104,7 +108,7 @@ def _carry_out(
         raise
     finally:
         _close(log, unfinished_as, halt, progress)
-    return leaderboards
+    return leaderboards, study
 
 
 def _close(log: SweepLog, unfinished_as: RunStatus, halt: Halt, progress: Progress) -> None:

@@ -1,20 +1,21 @@
 """A results folder as MLflow runs: the sweep, under it each agent, under those each trial."""
 
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache
-from typing import Any
 
 from wattsweep.report.outputs import markdown_text
 from wattsweep.results.attribution import Attribution
 from wattsweep.results.checkpoints import checkpoint_name
 from wattsweep.results.folder import SweepFolder
 from wattsweep.results.records import UNSEARCHED, Stage, Status, Trial
+from wattsweep.runner.run_params import as_text, labelled
 from wattsweep.scoring.leaderboard import Leaderboard
+from wattsweep.scoring.overall import OverallStanding
 from wattsweep.scoring.shared_trials import SharedTrial
 from wattsweep.scoring.standing import Standing
-from wattsweep.sweep.space import flatten, label
+from wattsweep.scoring.study import Study, study_of
 from wattsweep_mlflow import Tracking
 from wattsweep_mlflow.runs import MetricPoint, RunRecord, RunStatus, UsedData
 from wattsweep_mlflow.writer import RunWriter
@@ -76,7 +77,7 @@ class SweepLog:
         tags = self._tags("trial", scenario, f"{what}, on {scenario}.")
         tags |= {"agent": agent, "stage": trial.stage, "status": trial.status}
         tags |= {"error": trial.error} if trial.error else {}
-        params = trial.params | {"agent": contender.agent_name, "seeds": trial.seeds}
+        params = {"agent": contender.agent_name, "seeds": trial.seeds}
         params |= {} if trial.test_place is None else {"test_place": trial.test_place}
         self._put(
             RunRecord(
@@ -86,7 +87,7 @@ class SweepLog:
                 started=trial.started,
                 ended=trial.ended,
                 status=_STATUS[trial.status],
-                params=_as_text(params),
+                params=labelled(contender, trial.params, trial.point) | as_text(params),
                 tags=tags,
                 metrics=list(_curve(trial)),
                 files={} if trial.status == "running" else {"checkpoint": checkpoint},
@@ -105,18 +106,26 @@ class SweepLog:
                 record = self._agent_record(board.trained_on, board.scenario, agent)
                 self._put(replace(record, status="FAILED", tags={**record.tags, "error": reason}))
 
-    def results(self, leaderboards: list[Leaderboard], finished: float) -> None:
+    def results(
+        self, leaderboards: list[Leaderboard], finished: float, study: Study | None = None
+    ) -> None:
         if not self._has_scores:
             self.agents(leaderboards, finished)
         folder, first = self._folder, leaderboards[0]
-        record, note = self._sweep_record(), markdown_text(first.verdict)
+        record, study = self._sweep_record(), study or study_of(leaderboards)
+        tags = {"winner": first.winner, _DESCRIPTION: markdown_text(first.verdict)}
         outputs = {path.name: path for path in (folder.report_file, folder.leaderboard_file)}
+        if study.is_several and study.winner:
+            tags |= {"overall_winner": study.winner, _DESCRIPTION: markdown_text(study.verdict)}
+            outputs[folder.overall_file.name] = folder.overall_file
+            for rank, row in enumerate(study.agents):
+                self._put(self._overall_record(study, row, rank, finished))
         self._put(
             replace(
                 record,
                 status="FINISHED",
                 ended=finished,
-                tags={**record.tags, "winner": first.winner, _DESCRIPTION: note},
+                tags={**record.tags, **tags},
                 metrics=_scores(first.best, finished),
                 files={**record.files, **outputs},
             )
@@ -180,7 +189,7 @@ class SweepLog:
             name=self._folder.name,
             started=manifest.created,
             status="RUNNING",
-            params=_as_text(settings | {"hash": hashes, "version": manifest.versions}),
+            params=as_text(settings | {"hash": hashes, "version": manifest.versions}),
             tags=self._tags("sweep", scenarios[0], description),
             files={"sweep.yaml": self._folder.sweep_file},
             texts={"repairs.txt": "".join(repairs)} if repairs else {},
@@ -193,6 +202,7 @@ class SweepLog:
         tags = {"level": "shared trial", "sweep": self._folder.name, "mlflow.user": self._user}
         tags |= {"agent": trial.contender, "status": trial.status}
         tags |= {"error": trial.error} if trial.error else {}
+        contender = next(c for c in self._contenders.values() if c.label == trial.contender)
         return RunRecord(
             key=f"shared/{trial.id}",
             name=trial.id,
@@ -200,7 +210,7 @@ class SweepLog:
             started=trial.started,
             ended=trial.ended,
             status=_STATUS[trial.status],
-            params=_as_text(trial.params | {"seeds": trial.seeds}),
+            params=labelled(contender, trial.params | {"seeds": trial.seeds}, trial.point),
             tags=tags | {_DESCRIPTION: markdown_text(description)},
             metrics=[
                 MetricPoint("validation/saving_share", one.validation["saving_share"], one.time, n)
@@ -228,20 +238,55 @@ class SweepLog:
         flags = {"winner": row is board.best} | {k: v for k, v in row if isinstance(v, bool)}
         tags = {**record.tags, _DESCRIPTION: markdown_text(_summary(board, row))}
         bundle = self._folder.policies / row.policy if row.policy else None
+        params = as_text(row.params)
+        if contender := self._contenders.get(self._folder.plan.key(board.trained_on, row.agent)):
+            params = labelled(contender, row.params, contender.space.point_of(row.params))
         return replace(
             record,
             status="FINISHED",
             ended=finished,
-            params=_as_text(row.params | {"agent": row.kind}),
+            params=params | {"agent": row.kind},
             tags=tags | {name: str(flag).lower() for name, flag in flags.items()},
             metrics=_scores(row, finished),
             files={"policy": bundle} if bundle else {},
             model=bundle if board.scenario == board.trained_on else None,
         )
 
+    def _overall_record(
+        self, study: Study, row: OverallStanding, rank: int, finished: float
+    ) -> RunRecord:
+        """Its metrics are those over all scenarios as `test/`, and then those of each group."""
+        values: dict[str, float] = {"rank": rank}
+        for group, summary in study.summaries.items():
+            for own in (each for each in summary.agents if each.agent == row.agent):
+                values |= _overall_scores(own, "test" if group == "all" else group)
+        if row.validation_share is not None:
+            values["validation/saving_share"] = row.validation_share
+        description = (
+            f"{row.agent} saves {row.mean_share:z.0%} of what perfect foresight would, in the mean "
+            f"over the sites of {row.scenarios} scenarios. It does worst on {row.worst_scenario}."
+        )
+        tags = {"level": "overall", "sweep": self._folder.name, "agent": row.agent}
+        tags |= {"winner": str(row.agent == study.winner).lower(), "mlflow.user": self._user}
+        return RunRecord(
+            key=f"overall/{row.agent}",
+            name=row.agent,
+            parent=SWEEP_KEY,
+            started=self._folder.manifest.created,
+            ended=finished,
+            tags=tags | {_DESCRIPTION: markdown_text(description)},
+            metrics=[MetricPoint(key, value, finished, 100) for key, value in values.items()],
+        )
 
-def _as_text(params: Mapping[str, Any]) -> dict[str, str]:
-    return {key: label(value) for key, value in flatten(params).items()}
+
+def _overall_scores(row: OverallStanding, prefix: str) -> dict[str, float]:
+    values = {"saving_share": row.mean_share}
+    values |= row.model_dump(include={"iqm_share", "worst_share", "wins", "scenarios"})
+    for name, interval in (("saving_share", row.interval), ("iqm_share", row.iqm_interval)):
+        if interval:
+            values[f"{name}_low"], values[f"{name}_high"] = interval
+    values |= {f"beats/{other}": chance for other, chance in row.beats.items()}
+    return {f"{prefix}/{name}": value for name, value in values.items()}
 
 
 def _curve(trial: Trial) -> Iterable[MetricPoint]:

@@ -11,6 +11,7 @@ import pytest
 
 from sites import BANDED, make_scenario, write_scenario
 from sweeping import run_without_ray
+from wattsweep import InputError, compare, export
 from wattsweep.report import render_report
 from wattsweep.report.behaviour import policy_map
 from wattsweep.report.outputs import markdown_text, spreadsheet_csv
@@ -229,6 +230,98 @@ def test_rules_alone_on_several_scenarios(tmp_path):
     assert "barn, trained on house" in page.text
     assert "too few for an interval" in page.text
     assert folder.manifest.scenarios["house"].repairs[0] in page.text
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    """Two sites in two groups, at two sizes, under a shared search."""
+    home = tmp_path_factory.mktemp("study")
+    sites = [
+        str(write_scenario(home, name=name, seed=seed, group=group))
+        for seed, (name, group) in enumerate({"home": "tuning", "farm": "reporting"}.items())
+    ]
+    space = {"error": {"choice": [0.2, 0.6]}, "noise": 0.2}
+    sweep = {"name": "study", "scenarios": sites, "vary": {"battery.capacity_kwh": [5, 10]}}
+    sweep |= {"search": "shared", "agents": {"dial": {"params": space, "seeds": 2}}}
+    return run_without_ray(home, sweep | QUICK)
+
+
+def test_a_study_opens_with_its_overall_result(study):
+    from plotly.graph_objects import Figure
+
+    page, comparison = page_of(study), compare("study", home=study.home)
+    assert page.text.index(comparison.study.verdict) < page.text.index("Reporting sites")
+    assert page.titles[:2] == ["Share over all scenarios", "Performance profiles"]
+    assert {"Share by battery.capacity_kwh", "Learning curves, by steps", "error"} <= {*page.titles}
+    for _, figure in page.charts[: page.titles.index("error")]:
+        Figure(figure)
+    (cells,) = page.chart("Each agent on each scenario")["data"]
+    for board in comparison.leaderboards:
+        drawn = cells["z"][cells["y"].index(f"{board.scenario} ({board.group})")]
+        shares = {row.agent: row.saving_share for row in board.agents}
+        assert drawn == pytest.approx([shares[agent] for agent in cells["x"]], abs=1e-4)
+    table = pd.read_csv(study.overall_file).query("group == 'all'")
+    assert table["mean_share"].tolist() == pytest.approx([r.mean_share for r in comparison.overall])
+
+
+def test_a_band_holds_each_seeds_curve(study):
+    trial = next(trial for trial in study.trials() if trial.stage == "search")
+    shares = trial.curve[-1].by_seed["saving_share"]
+    assert np.mean(shares) == pytest.approx(trial.curve[-1].validation["saving_share"])
+    assert len(set(shares)) == 2
+    low, high, mean, _ = (np.array(t["y"]) for t in page_of(study).chart("Learning curves")["data"])
+    assert (low < mean).all()
+    assert mean == pytest.approx((low + high) / 2, abs=1e-4)
+
+
+def test_what_speaks_of_the_first_scenario_says_so(study, tmp_path):
+    comparison, first = compare("study", home=study.home), "home.capacity_kwh-5"
+    assert comparison.verdict.endswith(f"This is for {first} alone, the first of 4 scenarios.")
+    assert first in comparison.to_dict()["note"]
+    with pytest.warns(UserWarning, match=first):
+        assert comparison.winner == comparison.leaderboards[0].winner
+    with pytest.warns(UserWarning, match=f"policy for {first}, the first of the 4"):
+        assert export("study", tmp_path, home=study.home).scenario == first
+    (board,) = compare("study", scenario="farm.capacity_kwh-10", home=study.home).leaderboards
+    assert (board.site, board.varied) == ("farm", {"battery.capacity_kwh": 10})
+
+
+def test_a_trial_is_not_exported_as_another_scenarios(study, tmp_path):
+    trial, asked = "home.capacity_kwh-5.dial-000", {"scenario": "home.capacity_kwh-10"}
+    with pytest.raises(InputError, match=r"trained on home.capacity_kwh-5, not on home\S+-10"):
+        export("study", tmp_path, agent=trial, home=study.home, **asked)
+    with pytest.raises(InputError, match=r"home.capacity_kwh-10.dial-001") as refusal:
+        export("study", tmp_path, agent="home.dial-001", home=study.home, **asked)
+    assert "kwh-5" not in str(refusal.value)
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.cluster
+@pytest.mark.skipif(not shutil.which("chromium"), reason="there is no chromium on PATH")
+def test_a_browser_unpacks_a_chapter_and_saves_a_chart(study, tmp_path, monkeypatch):
+    playwright = pytest.importorskip("playwright.sync_api")
+    monkeypatch.setattr("wattsweep.report.page.MAX_UNPACKED_CHAPTERS", 3)
+    boards = leaderboards_of(study)
+    (report := tmp_path / "report.html").write_text(render_report(study, boards), encoding="utf-8")
+    assert "Monthly bills" not in Page(report.read_text(encoding="utf-8")).titles
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(
+            executable_path=shutil.which("chromium"), args=BROWSER_FLAGS
+        )
+        tab = browser.new_page()
+        tab.set_default_timeout(120_000)
+        tab.goto(report.as_uri())
+        chapter = tab.locator(".chapter").last
+        chapter.locator("> summary").click()
+        for kind in ("csv", "png", "svg"):
+            with tab.expect_download() as download:
+                chapter.get_by_role("button", name=kind).first.click()
+            download.value.save_as(tmp_path / f"chart.{kind}")
+    saved = pd.read_csv(tmp_path / "chart.csv").query("series != 'validation'").set_index("y")["x"]
+    shares = {row.agent: row.saving_share for row in boards[-1].agents if row.agent in saved}
+    assert (len(shares), saved.to_dict()) == (3, pytest.approx(shares, abs=1e-4))
+    assert (tmp_path / "chart.png").read_bytes().startswith(b"\x89PNG")
+    assert "self-consumption" in (tmp_path / "chart.svg").read_text(encoding="utf-8")
 
 
 def test_doubts_about_the_data_reach_the_reader(tmp_path):

@@ -1,23 +1,35 @@
 "use strict";
 
-async function drawCharts() {
-  const template = { layout: JSON.parse(document.getElementById("theme").textContent) };
-  const config = { displayModeBar: false, responsive: true };
-  for (const chart of document.querySelectorAll(".chart")) {
-    const { data, layout } = JSON.parse(chart.nextElementSibling.textContent);
+const template = { layout: JSON.parse(document.getElementById("theme").textContent) };
+const config = { displayModeBar: false, responsive: true };
+
+// A chart in a closed part of the page waits until that is opened.
+async function drawCharts(part) {
+  for (const chart of part.querySelectorAll(".chart")) {
+    if (chart.dataset.drawn || chart.closest("details:not([open])")) continue;
+    chart.dataset.drawn = "true";
+    const figure = chart.nextElementSibling.textContent;
+    const { data, layout } = JSON.parse(figure);
     await Plotly.newPlot(chart, data, { ...layout, template }, config);
+    addSaveButtons(chart, figure);
     // The top of the page can be read while the rest is drawn.
     await new Promise((resume) => setTimeout(resume));
   }
-  document.body.dataset.drawn = "true";
+  part.dataset.drawn = "true";
 }
 
-// MLflow shows the page in a sandboxed frame, which may not follow even a link to itself.
-for (const link of document.querySelectorAll("nav a")) {
-  link.addEventListener("click", (event) => {
-    event.preventDefault();
-    document.querySelector(link.getAttribute("href")).scrollIntoView();
-  });
+// In a large study, each scenario's chapter is stored as gzip in base64.
+async function unpack(part) {
+  const packed = part.querySelector(":scope > script.packed");
+  if (!packed) return;
+  packed.remove();
+  const bytes = Uint8Array.from(atob(packed.textContent), (letter) => letter.charCodeAt(0));
+  const stream = new Response(bytes).body.pipeThrough(new DecompressionStream("gzip"));
+  part.insertAdjacentHTML("beforeend", await new Response(stream).text());
 }
 
-drawCharts();
+for (const part of document.querySelectorAll("details:not([open])")) {
+  part.addEventListener("toggle", () => unpack(part).then(() => drawCharts(part)));
+}
+
+drawCharts(document.body);

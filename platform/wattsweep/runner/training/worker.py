@@ -26,6 +26,7 @@ __all__ = ["REPORT_EVERY_S", "Assignment", "Payload", "Report", "TrialWorker"]
 
 CHECKPOINT_EVERY_S = 10.0
 
+_KEPT_BY_SEED = ("bill", "saving_share")
 _CURVE_FILE = "curve.json"
 _CURVE = TypeAdapter(list[Round])
 
@@ -118,7 +119,8 @@ class TrialWorker:
         training = mean_of([agent.train(fraction) for agent in self._agents])
         # Nothing prunes or draws a fold, so only its last round is worth scoring.
         is_scored = self._assignment.test_place is None or fraction == 1
-        validation = self._validate() if is_scored else {}
+        scores = self._validate() if is_scored else [{}]
+        kept = [key for key in _KEPT_BY_SEED if key in scores[0] and len(scores) > 1]
         before, self._clocks = self._clocks, (time.monotonic(), time.process_time())
         spent = (self._curve[-1].seconds, self._curve[-1].cpu_seconds) if self._curve else (0, 0)
         return Round(
@@ -127,15 +129,16 @@ class TrialWorker:
             steps=sum(agent.steps for agent in self._agents),
             seconds=spent[0] + self._clocks[0] - before[0],
             cpu_seconds=spent[1] + self._clocks[1] - before[1],
-            validation=validation,
+            validation=mean_of(scores),
+            by_seed={key: [score[key] for score in scores] for key in kept},
             training={name: value for name, value in training.items() if math.isfinite(value)},
         )
 
-    def _validate(self) -> dict[str, float]:
-        validation = mean_of([self._scorer.score(agent.policy()) for agent in self._agents])
-        if not math.isfinite(validation["bill"]):
-            raise FloatingPointError(f"the validation bill is {validation['bill']}")
-        return validation
+    def _validate(self) -> list[dict[str, float]]:
+        scores = [self._scorer.score(agent.policy()) for agent in self._agents]
+        if not math.isfinite(bill := sum(score["bill"] for score in scores)):
+            raise FloatingPointError(f"the validation bill is {bill}")
+        return scores
 
     def _save(self, *, is_resumable: bool) -> None:
         task = self._assignment
