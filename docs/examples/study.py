@@ -30,5 +30,6 @@ result = wattsweep.run(
 
 table = result.to_frame()
 print(table.pivot(index="scenario", columns="agent", values="saving_share").round(2))
+print(result.study.verdict)
 
 wattsweep.export(result, "dairy-timer", agent="timer", scenario="dairy.capacity_kwh-10")
