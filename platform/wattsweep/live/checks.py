@@ -44,9 +44,9 @@ def check_against_policy(config: DriveConfig, bundle: Bundle, source: object) ->
             problems.append(f"the policy can ask for {mode}. Add modes.{mode}, {_TRAIN_ON_MODES}.")
     if config.hold_when and config.actions("hold") is None:
         problems.append("hold_when needs a way to hold. Add modes.hold or levels.reserve.")
-    for cap in _possible_caps(bundle):
+    for cap, why in _changing_caps(bundle):
         if not config.takes(cap):
-            problems.append(f"the policy sends {cap}. Add levels.{cap}, {_TRAIN_ON_MODES}.")
+            problems.append(f"the policy sends {cap} {why}. Add levels.{cap}, {_TRAIN_ON_MODES}.")
     for name in tariff.price_series:
         if name not in config.prices:
             problems.append(f"the policy's tariff follows {name}. Add prices.{name}.")
@@ -67,8 +67,15 @@ def _possible_modes(bundle: Bundle) -> list[Mode]:
     return [mode for mode in listed or MODES if allowed.get(mode, True)]
 
 
-def _possible_caps(bundle: Bundle) -> list[str]:
-    return ["import_cap_kw"] * bundle.policy.shaves_peaks
+def _changing_caps(bundle: Bundle) -> Iterator[tuple[str, str]]:
+    """The limits of the grid connection never change, so the inverter can hold them itself."""
+    plant = bundle.site.plant(bundle.step_minutes)
+    if bundle.policy.shaves_peaks and not plant.mode_bits:
+        yield "import_cap_kw", "under its demand charge"
+    if plant.has_negative_prices and plant.curtail_at_negative_price:
+        yield "export_cap_kw", "at a negative price"
+    elif plant.discharge_to_grid and not plant.export_surplus:
+        yield "export_cap_kw", "whenever the battery does not sell"
 
 
 def check_against_server(

@@ -15,7 +15,7 @@ from wattsweep_envs.support.errors import InputError, suggest
 from wattsweep_envs.support.spec import RelativePath, Spec, validate
 from wattsweep_envs.support.yaml_file import read_yaml
 
-SocField = Literal["reserve", "store_to", "charge_to", "export_to"]
+SocField = Literal["reserve", "store_to", "charge_to", "export_to", "shave_to"]
 PowerField = Literal["rate_kw", "import_cap_kw", "export_cap_kw"]
 SOC_FIELDS: tuple[SocField, ...] = get_args(SocField)
 POWER_FIELDS: tuple[PowerField, ...] = get_args(PowerField)

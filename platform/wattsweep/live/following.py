@@ -26,6 +26,7 @@ def self_use(plant: Plant, start: pd.Timestamp, until: pd.Timestamp) -> Inverter
         export_to=plant.soc_max,
         rate_kw=0.0,
         import_cap_kw=None,
+        shave_to=plant.soc_min,
         mode="self-use",
     )
 

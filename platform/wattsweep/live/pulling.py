@@ -32,6 +32,7 @@ _SERIES = {
     },
 }
 """By the type of a dashboard's source: the series that each of its statistics adds to."""
+_HOURS_ENERGY = {"unit": "kWh", "cumulative": False, "labels": "start"}
 _BEFORE_ANY_STATISTICS = date(2012, 1, 1)
 _HOUR = pd.Timedelta(hours=1)
 _LONGEST_SPREAD_HOURS = 3
@@ -57,7 +58,7 @@ def pull_scenario(url: str, to: Path, start: date | None, policy: Path | None) -
     local_kwh = energy_kwh.tz_convert(home["time_zone"]).rename_axis("time")
     local_kwh.round(6).add_suffix(" (kWh)").to_csv(table, lineterminator="\n")
     series = {
-        name: Entry({"file": table, "column": f"{name} (kWh)", "unit": "kWh", "cumulative": False})
+        name: Entry({"file": table, "column": f"{name} (kWh)", **_HOURS_ENERGY})
         for name in energy_kwh
     }
     settings = Entry({"name": name_from_file(to), "timezone": home["time_zone"]})

@@ -88,7 +88,7 @@ def writes_for(
 def _fields(command: InverterCommand, plant: Plant) -> dict[str, float]:
     """Without a cap, the limit is that of the grid connection."""
     limits = {"import_cap_kw": plant.import_limit_kw, "export_cap_kw": plant.export_limit_kw}
-    fields = {name: vars(command).get(name) for name in (*SOC_FIELDS, *POWER_FIELDS)}
+    fields = {name: getattr(command, name) for name in (*SOC_FIELDS, *POWER_FIELDS)}
     return fields | {
         name: min(limit, math.inf if fields[name] is None else fields[name])
         for name, limit in limits.items()

@@ -52,6 +52,7 @@ def test_the_file_must_fit_home_assistant(keys, message):
         ({}, {"sensors": {"load": "sensor.load", "soc": "sensor.soc"}}, "Add sensors.pv"),
         ({}, {"sensors": {"grid": "sensor.grid", "soc": "sensor.soc"}}, "grid and battery"),
         ({"tariff": SPOT}, {}, "Add prices.spot"),
+        ({"tariff": SPOT}, {}, "Add levels.export_cap_kw"),
     ],
 )
 def test_the_file_must_fit_the_policy(exported, site, keys, message):
