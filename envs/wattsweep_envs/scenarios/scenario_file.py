@@ -26,7 +26,7 @@ def shipped(folder: Path) -> dict[str, Path]:
 @cache
 def benchmark_scenarios() -> dict[str, dict[str, Any]]:
     """The keys of each scenario of the sweep `benchmark`, by its name."""
-    parts, scenarios = read_yaml(_BENCHMARK), {}
+    parts, scenarios = read_yaml(_BENCHMARK), dict[str, dict[str, Any]]()
     for site_name, site in parts["sites"].items():
         for tariff_name, tariff in parts["tariffs"].items():
             name = f"simbench-{site_name}-{tariff_name}"
@@ -35,7 +35,7 @@ def benchmark_scenarios() -> dict[str, dict[str, Any]]:
                 "description": f"{site['description']}, from SimBench, on a {tariff_name} tariff.",
                 "tags": {"tariff": tariff_name},
             }
-            scenarios[name] = reduce(_merge, (parts["common"], site, tariff, own), {})
+            scenarios[name] = reduce(_merge, (site, tariff, own), parts["common"])
     return scenarios
 
 

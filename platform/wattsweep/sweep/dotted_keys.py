@@ -13,6 +13,7 @@ def assign(data: dict[str, Any], key: str, value: Any, where: str = "--set") -> 
     # Below `vary`, the dots belong to the name of the key that is varied.
     *parents, last = key.split(".", 1 if key.startswith("vary.") else -1)
     inside: Any = data
+    place: Any
     for parent, child in zip(parents, [*parents, last][1:], strict=True):
         place = int(parent) if isinstance(inside, list) else parent
         found = inside[place] if isinstance(inside, list) else inside.get(place)

@@ -3,6 +3,7 @@
 import glob
 from collections.abc import Container, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,7 +20,6 @@ from wattsweep_envs.support.errors import InputError, suggest
 from wattsweep_envs.support.spec import MAX_NAME_LENGTH, validate
 from wattsweep_envs.support.yaml_file import read_yaml
 
-_SUFFIXES = (".yaml", ".yml", ".json")
 _SERIES_KEYS = {"series", "timezone", "step_minutes", "start", "end"}
 
 
@@ -44,6 +44,7 @@ class ScenarioReader:
         self._originals: dict[str, str] = {}
         self._trained_on: Container[str] = ()
         self._series: dict[str, AlignedSeries] = {}
+        self._first_alike: dict[str, Scenario] = {}
 
     def read_all(self, sweep: SweepSpec, vary: Vary) -> dict[str, Scenario]:
         """The scenarios to train on. The keys of all are checked before any data is read."""
@@ -90,7 +91,8 @@ class ScenarioReader:
             return [written]
         pattern = str(Path(written).expanduser())
         found = glob.glob(pattern, root_dir=self._folder, recursive=True)  # noqa: PTH207
-        files = sorted(name for name in found if name.lower().endswith(_SUFFIXES))
+        suffixes = {".yaml", ".yml", Path(pattern).suffix.lower()} - {""}
+        files = sorted(name for name in found if Path(name).suffix.lower() in suffixes)
         # A sweep file often lies among its scenarios.
         sweeps = [name for name in files if "agents" in read_yaml(self._folder / name)]
         self.notes += [f"{written} also matches {name}, which is a sweep." for name in sweeps]
@@ -141,6 +143,10 @@ class ScenarioReader:
             scenario = scenario_with_series(spec, self._series[series_key], label)
             for split in CYCLE:
                 scenario.blocks(split)
+        # Hundreds of batteries on one site would otherwise hold hundreds of copies of its data.
+        alike_key = spec.model_dump_json(exclude={"name", "tags", "battery"})
+        first = self._first_alike.setdefault(alike_key, scenario)
+        scenario = replace(scenario, frame=first.frame, timeline=first.timeline)
         self.scenarios[spec.name] = scenario
         return scenario
 

@@ -7,6 +7,7 @@ import yaml
 
 from sites import write_scenario
 from sweeping import new_folder
+from wattsweep.api import sweeping
 from wattsweep.api.sweeping import make_request
 from wattsweep.sweep.loading import load_plan
 from wattsweep_envs import InputError, load_scenario
@@ -141,6 +142,15 @@ def test_mistakes_are_named_before_any_data_is_read(plan_of, monkeypatch, keys, 
 def test_a_combination_that_its_data_cannot_serve_is_named(plan_of):
     with pytest.raises(InputError, match=r"vary, at tariff.buy = other: .*Add series.price"):
         plan_of(vary={"tariff.buy": {"spot": {"series": "spot"}, "other": {"series": "price"}}})
+
+
+def test_a_pattern_that_matches_more_on_resume_is_no_obstacle(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(sweeping, "_finish", lambda folder, *rest: folder.plan.trained_on)
+    write_scenario(tmp_path, name="old")
+    folder = new_folder(tmp_path, {"scenarios": f"{tmp_path}/*.yaml", "agents": ["schedule"]})
+    write_scenario(tmp_path, name="new", seed=1)
+    assert sweeping.resume(folder.name, home=tmp_path) == ["old"]
+    assert "new is left out" in capsys.readouterr().err
 
 
 def test_the_benchmark_has_two_halves_with_no_site_in_common():
