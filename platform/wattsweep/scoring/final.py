@@ -80,7 +80,8 @@ def budget_of(trials: Sequence[Trial]) -> Budget:
     search = [trial for trial in trials if trial.stage == "search"]
     ends = [trial.curve[-1] for trial in trials if trial.curve]
     return Budget(
-        trials=len(search),
+        # A shared search may bring its choice to a scenario without having searched there.
+        trials=len(search) or len({trial.number for trial in trials}),
         pruned=sum(trial.status == "pruned" for trial in search),
         failed=sum(trial.status == "failed" for trial in trials),
         steps=sum(end.steps for end in ends),

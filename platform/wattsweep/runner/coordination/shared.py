@@ -143,7 +143,7 @@ class SharedCampaign(Campaign):
         """The part of a trial on one scenario."""
         params = self._with_defaults(contender.space.params_at(whole.point), contender)
         own = {"id": self._id_on(contender, whole), "contender": contender.key, "params": params}
-        return whole.model_copy(update=own | {"curve": [], "started": time.time()})
+        return Trial(**dict(whole) | own | {"curve": [], "started": time.time()})
 
     def _id_on(self, contender: Contender, whole: Trial) -> str:
         return contender.key + whole.id.removeprefix(self.contender.key)

@@ -13,10 +13,12 @@ from wattsweep.results.checkpoints import Storage
 from wattsweep.results.folder import SweepFolder
 from wattsweep.results.records import Round
 from wattsweep.runner.coordination.coordinator import Coordinator
+from wattsweep.runner.tracking import SweepLog
 from wattsweep.runner.training.messages import Report
 from wattsweep.scoring.selection import chosen_finalists
-from wattsweep.scoring.shared_trials import SharedTrials
+from wattsweep.scoring.shared_trials import SharedTrials, with_shared_trials
 from wattsweep_envs import InputError
+from wattsweep_mlflow.writer import RunWriter
 
 ERRORS = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8]
 BEST_ERROR = {"a": 0.1, "b": 0.2, "c": 0.4, "d": 0.5, "held": 0.8}
@@ -38,9 +40,11 @@ def sweep_on(sites, **dial):
     return {"scenarios": [f"{sites}/*.yaml"], "agents": {"dial": dial}} | keys
 
 
-def play(folder, *, slots=1, reports=10_000, fails=lambda assignment: False):
+def play(
+    folder, *, slots=1, reports=10_000, fails=lambda task: False, on_change=lambda trial: None
+):
     """Made-up workers, of which the last to start ends first. Returns what they were given."""
-    coordinator = Coordinator(folder, Storage(str(folder.checkpoints)), slots, lambda trial: None)
+    coordinator = Coordinator(folder, Storage(str(folder.checkpoints)), slots, on_change)
     given, running = [], []
     for _ in range(reports):
         while len(running) < slots and (assignment := coordinator.next_assignment()):
@@ -102,6 +106,24 @@ def test_a_poor_trial_is_pruned_after_some_scenarios(sites, tmp_path, slots):
     assert len(parts) == sum(length * count for (_, length), count in lengths.items())
 
 
+def test_mlflow_gets_a_run_for_each_trial_and_each_part_as_they_end_and_on_resume(
+    sites, tmp_path, monkeypatch
+):
+    folder, runs = new_folder(tmp_path, sweep_on(sites, trials=3, sampler="grid")), {}
+    monkeypatch.setattr(RunWriter, "put", lambda writer, run: runs.update({run.key: run}))
+    play(folder, on_change=SweepLog(folder).trial)
+    means = {key: run.metrics[-1].value for key, run in runs.items() if key.startswith("shared/")}
+    assert means == {
+        f"shared/{whole.id}": whole.curve[-1].validation["saving_share"] for whole in wholes(folder)
+    }
+    assert len(means) == 3 and {f"trial/{trial.id}" for trial in folder.trials()} < runs.keys()
+    as_they_ended, log = dict(runs), SweepLog(folder)
+    runs.clear()
+    for trial in with_shared_trials(folder):
+        log.trial(trial)
+    assert runs.items() <= as_they_ended.items() and means.keys() < runs.keys()
+
+
 def test_resuming_at_any_moment_loses_and_doubles_nothing(sites, tmp_path):
     def outcome(folder):
         return [(t.id, t.status, t.params, t.passed_over) for t in folder.trials()]
@@ -139,6 +161,7 @@ def test_the_choice_is_scored_reported_and_exported_on_a_reporting_site(sites, t
     write_outputs(score(SweepFolder(folder.path)))
     for board in folder.scores().boards:
         assert [row.params["error"] for row in board.outcomes if row.agent == "dial"] == [0.1]
+    assert board.outcomes[-1].budget.trials == 1
     wattsweep.export(
         folder.name, tmp_path / "policy", agent="dial", scenario="held.once", home=tmp_path
     )
