@@ -6,7 +6,7 @@ INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint c
 # The tests start hundreds of processes, each of which would compile our sources again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: setup demo test test-cluster test-home-assistant test-wheel test-lowest lint bench
+.PHONY: setup demo test test-cluster test-home-assistant test-wheel test-lowest lint docs bench
 
 setup: .venv/.installed
 
@@ -54,6 +54,10 @@ lint: setup
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: setup
+	$(BIN)/python docs/reference/generate.py
+	$(BIN)/mkdocs build
 
 bench: setup
 	$(INSTALL) --editable ".[bench]"
