@@ -18,7 +18,7 @@ from wattsweep_envs.series.common.publication import FORECASTS
 from wattsweep_envs.support.errors import InputError
 from wattsweep_envs.support.spec import validate
 
-BUNDLE_FORMAT = 2
+BUNDLE_FORMAT = 3
 MANIFEST_FILE = "policy.json"
 
 

@@ -6,14 +6,14 @@ give coming prices and forecasts.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from wattsweep_agents.deployment.deployed import DeployedPolicy
+from wattsweep_agents.deployment.deployed import DeployedPolicy, InverterCommand
 from wattsweep_agents.deployment.live_inputs import BATTERY, GRID_FLOWS, MEASUREMENTS
 from wattsweep_envs.plant.commands import Command
 from wattsweep_envs.scenarios.scenario import Site
@@ -64,12 +64,10 @@ class RequestForm:
     def answers(self) -> dict[str, type]:
         answers: dict[str, type] = {"time": str, "power_kw": float}
         if self.site.operation(self.manifest["step_minutes"]).takes_commands:
-            answers |= {
-                "start": str,
-                "until": str,
-                **dict.fromkeys(Command._fields, float),
-                "mode": str,
+            is_number = {
+                field.name: field.name in Command._fields for field in fields(InverterCommand)
             }
+            answers |= {name: float if numeric else str for name, numeric in is_number.items()}
         return answers
 
     def example(self) -> pd.DataFrame:
@@ -103,7 +101,7 @@ def answer(policy: DeployedPolicy, request: pd.DataFrame) -> pd.DataFrame:
     forecasts = table.filter(policy.manifest.get("forecasts", ()))
     step, answers = pd.Timedelta(minutes=policy.step_minutes), []
     for now, row in asked.iterrows():
-        fields = {"time": row["time"], "power_kw": math.nan}
+        record = {"time": row["time"], "power_kw": math.nan}
         # A row that has only a soc is the interval to come, and its history ends before it.
         last = now if is_measured[now] or "mode" not in names else now - step
         history = measured[is_measured & (measured.index < last)]
@@ -111,12 +109,12 @@ def answer(policy: DeployedPolicy, request: pd.DataFrame) -> pd.DataFrame:
         if last != now and not is_measured.get(last, False):
             raise InputError(f"the row before {row['time']} is missing. Give its measurements.")
         if last == now:
-            fields["power_kw"] = policy.act(history, row["soc"], spot)
+            record["power_kw"] = policy.act(history, row["soc"], spot)
         if "mode" in names:
             peaks = [row.reindex(columns).fillna(0.0).tolist() for columns in peak_columns]
             command = policy.command(history, row["soc"], spot, peaks=peaks, forecasts=forecasts)
-            fields |= command.to_dict()
-        answers.append(fields)
+            record |= command.to_dict()
+        answers.append(record)
     return pd.DataFrame(answers).astype({n: kind for n, kind in names.items() if kind is float})
 
 

@@ -56,7 +56,7 @@ class CausalPolicy(Policy):
         return False
 
     def equipped(self, plant: Plant) -> Plant:
-        """The plant that it runs on. A battery that is switched off is bound by no modes."""
+        """The plant that it runs on. Having no battery means neither modes nor standby."""
         return plant
 
     @property

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wattsweep_agents.optimum.programme import Kind, Linear, Programme
-from wattsweep_agents.optimum.row_options import Mixture
+from wattsweep_agents.optimum.row_options import Mixture, curve_bounds
 from wattsweep_envs.billing.demand import DemandCharge
 from wattsweep_envs.billing.ledger import Ledger
 from wattsweep_envs.billing.peaks import DemandTables, MonthWindows
@@ -57,12 +57,17 @@ class BillModel:
         self.ledger, self.rows, self.months, self.hours = ledger, rows, months, plant.step_hours
         self.netted = ledger.netted(rows, np.zeros_like(rows))
         slots = self._slots(plant, intervals[rows])
-        self.mixture = mixture = Mixture(programme, plant, intervals[rows], slots)
+        self.mixture = mixture = Mixture(
+            programme, plant._replace(curves=None), intervals[rows], slots
+        )
         options = mixture.options
 
         usable_kwh = (plant.soc_max - plant.soc_min) * plant.capacity_kwh
         self.stored_kwh = stored = programme.variables(len(slots.first) + 1, usable_kwh)
         programme.equal(stored[1:] - stored[:-1], mixture.stored_kwh)
+        for sign in (1.0, -1.0) if plant.curves else ():
+            for slope, most_kwh in curve_bounds(plant, sign):
+                programme.at_least(stored[:-1] * slope + most_kwh, mixture.stored_kwh * sign)
         if not is_curved(plant):
             mixture.keep_to_one_power(
                 [self._costs(*p) + options.wear for p in self._extreme_prices()]
@@ -115,12 +120,16 @@ class BillModel:
         """
         ledger, rows = self.ledger, self.rows
         only_battery_sells = plant.discharge_to_grid and not plant.export_surplus
-        is_convex = np.full(len(rows), not (is_curved(plant) or only_battery_sells))
+        is_convex = np.full(len(rows), not (is_curved(plant) or plant.curves or only_battery_sells))
         for buy, sell in self._extreme_prices():
             earned = sell.clip(0) if plant.curtail_at_negative_price and not self.netted else sell
             is_convex &= (earned >= 0) & (earned <= buy)
         load_kw, pv_kw, wind_kw = intervals.T[:3]
-        keys = [np.where(is_convex, -1, rows), load_kw > pv_kw + wind_kw, self.months.rows.of]
+        keys = [
+            np.where(is_convex, -1, rows),
+            load_kw + plant.standby_kw > pv_kw + wind_kw,
+            self.months.rows.of,
+        ]
         keys += [ledger.buy[rows], ledger.sell[rows], *ledger.tables.window[rows].T]
         keys += [self.netted.rows.of] if self.netted else []
         for surcharge in ledger.surcharges:

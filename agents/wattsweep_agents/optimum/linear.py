@@ -11,9 +11,13 @@ from wattsweep_envs.support.jit import compiled
 def why_not_linear(timeline: Timeline, plant: Plant, rows: Ints) -> str | None:
     """What makes the bill of these rows other than convex and piecewise linear, if anything."""
     buy, sell = timeline.buy[rows], timeline.sell[rows]
+    converters = (plant.pv_converter, plant.storage_converter, plant.inverter)
+    has_losses = any(c.standing_kw or c.linear or c.quadratic_per_kw for c in converters)
     reasons = {
         "the rate-capacity effect": plant.has_rate_capacity,
-        "converter losses": plant.has_converters,
+        "converter losses": plant.has_converters and has_losses,
+        "a converter's limit": plant.has_converters and not has_losses,
+        "power that varies with the SoC": plant.curves is not None,
         "depth-of-discharge wear": plant.depth_wear_cost > 0,
         "only the battery may sell": plant.discharge_to_grid and not plant.export_surplus,
         "buying is paid at times": (buy < 0).any(),
@@ -46,7 +50,7 @@ def plan_soc(timeline: Timeline, plant: Plant, rows: Ints) -> Floats:
         cost,
         # The slack in the meter's balance is curtailment.
         A_ub=sparse.hstack([same, -same, -same, same, 0 * same]),
-        b_ub=-timeline.net_load_kw[rows],
+        b_ub=-timeline.net_load_kw[rows] - plant.standby_kw,
         A_eq=sparse.hstack([-gain * same, loss * same, 0 * same, 0 * same, change]),
         b_eq=initial_kwh,
         bounds=np.column_stack([lower, upper]),

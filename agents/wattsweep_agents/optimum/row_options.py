@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial import ConvexHull
 
 from wattsweep_agents.optimum.programme import Kind, Linear, Programme
 from wattsweep_agents.planners.soc_grid import (
@@ -20,10 +21,18 @@ from wattsweep_agents.planners.soc_grid import (
     corners_kw,
 )
 from wattsweep_envs.billing.periods import Groups
-from wattsweep_envs.plant.physics import Plant, interval_at, is_curved, soc_change, step, wear_cost
+from wattsweep_envs.plant.physics import (
+    Plant,
+    interval_at,
+    is_curved,
+    soc_change,
+    step,
+    wear_cost,
+    within_curves_kw,
+)
 from wattsweep_envs.simulation.dispatch import powers_for_changes_kw
 from wattsweep_envs.support.arrays import Floats, Ints
-from wattsweep_envs.support.jit import compiled
+from wattsweep_envs.support.jit import compiled, interpreted
 
 _CURVE_SHARES = np.array([0.06, 0.15, 0.3, 0.5, 0.75])
 """Where curved losses are tried, as shares of the highest power each way."""
@@ -31,6 +40,7 @@ _SAG_SAMPLES = np.linspace(0, 1, 9)[1:-1]
 _HAIR_KW = 1e-6
 """A converter's standing loss sets in at once, so powers are tried on both sides of that."""
 _NO_BEND = 1e-7
+_CURVE_SAMPLES, _SAMPLES_A_CORNER = 401, 20
 
 
 class Options(NamedTuple):
@@ -53,6 +63,7 @@ class Options(NamedTuple):
 def _powers_kw(plant: Plant, intervals: Floats) -> Floats:
     """By row, the powers to try, in rising order."""
     powers_kw = _corners_by_row_kw(plant, intervals)
+    powers_kw[np.abs(powers_kw) < _HAIR_KW / 2] = 0.0  # a corner beside rest must not replace it
     whole_kw = powers_for_changes_kw(plant, np.array([-1, 1]) * (plant.soc_max - plant.soc_min))
     lowest_kw, highest_kw = (powers_kw[:, [end]].clip(*whole_kw) for end in (LOWEST, HIGHEST))
     if is_curved(plant):
@@ -112,6 +123,24 @@ def _try_powers(plant: Plant, intervals: Floats, row: Ints, power_kw: Floats) ->
         outcomes[0, i], outcomes[1, i], outcomes[2, i] = change, flow.import_kw, flow.export_kw
         outcomes[3, i] = min(flow.wear, wear_cost(plant, high, high + change, power_kw[i]))
     return outcomes
+
+
+def curve_bounds(plant: Plant, sign: float) -> list[tuple[float, float]]:
+    """Lines that lie on or above the kWh that a step can store (1) or release (−1).
+
+    Each is a slope and an offset over the usable kWh before the step. Together they form the
+    concave hull of what the battery's curve allows, so no real step passes them.
+    """
+    soc = np.linspace(plant.soc_min, plant.soc_max, _CURVE_SAMPLES)
+    with interpreted():
+        powers_kw = [within_curves_kw(plant, plant.curves, at, sign * np.inf) for at in soc]
+        moves = np.abs([soc_change(plant, power_kw) for power_kw in powers_kw])
+    room = plant.soc_max - soc if sign > 0 else soc - plant.soc_min
+    points = np.column_stack([soc - plant.soc_min, np.minimum(moves, room)]) * plant.capacity_kwh
+    below = points[[0, -1]] - [0.0, 1.0]
+    normals = ConvexHull(np.vstack([points[::_SAMPLES_A_CORNER], below])).equations
+    slopes = np.unique([round(-x / y, 9) for x, y, _ in normals if y > _NO_BEND])
+    return [(slope, (points[:, 1] - slope * points[:, 0]).max()) for slope in slopes.tolist()]
 
 
 class Mixture:

@@ -30,11 +30,12 @@ class Exchange(NamedTuple):
     @classmethod
     def of(cls, plant: Plant) -> Self:
         still, middle = Interval(0.0, 0.0, 0.0, 0.0, 0.0), (plant.soc_min + plant.soc_max) / 2
-        kwh, wear = [], []
+        inverter = plant.inverter._replace(limit_kw=np.inf)
+        kwh, wear, unlimited = [], [], plant._replace(standby_kw=0.0, inverter=inverter)
         with interpreted():
             for power_kw in _TYPICAL_POWER * np.array([plant.charge_kw, -plant.discharge_kw]):
                 change = soc_change(plant, power_kw)
-                kwh.append(meter_kw(plant, still, power_kw) * plant.step_hours / change)
+                kwh.append(meter_kw(unlimited, still, power_kw) * plant.step_hours / change)
                 ends = np.clip([middle - change / 2, middle + change / 2], 0.0, 1.0)
                 wear.append(wear_cost(plant, ends[0], ends[1], power_kw) / abs(change))
         return cls(kwh[0], kwh[1], wear[0], wear[1])

@@ -10,21 +10,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wattsweep_envs.plant.curves import Curves
 from wattsweep_envs.plant.physics import (
     Interval,
     Plant,
+    ac_load_kw,
     export_limit_kw,
+    outcome,
     power_for_meter_kw,
     power_for_soc_change_kw,
     power_range_kw,
     soc_change,
     step,
     wear_cost,
+    within_curves_kw,
 )
 from wattsweep_envs.support.arrays import Floats
 from wattsweep_envs.support.jit import compiled, inlined, kernel
 
-_HAIR_KW = 1e-9
+_HAIR_KW, _HAIR_SOC = 1e-9, 1e-12
 _EVEN_POWERS = 8
 REST, LOWEST, HIGHEST, BUS_AT_REST, METER_CORNERS = 1, 2, 3, 5, 6
 """Places among `corners_kw`. The first `METER_CORNERS` are where the meter's response bends."""
@@ -40,6 +44,8 @@ class SocGrid(NamedTuple):
     move_kw: Floats
     move_wear: Floats
     """By move and starting level: wear is the one cost that depends on the level."""
+    range_kw: Floats
+    """By level: the lowest and the highest power that the battery's curves allow."""
 
 
 @compiled
@@ -54,7 +60,12 @@ def soc_grid(plant: Plant, cells: int) -> SocGrid:
             soc = min(plant.soc_min + level * cell_soc, plant.soc_max)
             next_soc = min(plant.soc_min + (level + move) * cell_soc, plant.soc_max)
             move_wear[reach + move, level] = wear_cost(plant, soc, next_soc, power_kw)
-    return SocGrid(plant, cells, cell_soc, reach, move_kw, move_wear)
+    range_kw = np.empty((cells + 1, 2))
+    for level in range(cells + 1):
+        soc = plant.soc_min + level * cell_soc
+        range_kw[level, 0] = within_curves_kw(plant, plant.curves, soc, -plant.discharge_kw)
+        range_kw[level, 1] = within_curves_kw(plant, plant.curves, soc, plant.charge_kw)
+    return SocGrid(plant, cells, cell_soc, reach, move_kw, move_wear, range_kw)
 
 
 @inlined
@@ -62,9 +73,9 @@ def corners_kw(plant: Plant, interval: Interval) -> tuple[float, ...]:
     """The powers at which an interval's bill bends or jumps. One that does not apply is rest."""
     lowest_kw, highest_kw = power_range_kw(plant, interval)
     limit_kw = export_limit_kw(plant, interval)
-    is_capped = plant.export_surplus and 0.0 < limit_kw < math.inf
+    is_capped = plant.export_surplus and 0.0 < min(limit_kw, plant.inverter.limit_kw) < math.inf
     # A hair lower, so that rounding cannot wake the inverter and its standing loss.
-    bus_at_rest_kw = power_for_meter_kw(plant, interval, interval.load_kw - interval.wind_kw)
+    bus_at_rest_kw = power_for_meter_kw(plant, interval, ac_load_kw(plant, interval))
     return (
         power_for_meter_kw(plant, interval, 0.0),
         0.0,
@@ -82,7 +93,8 @@ def _bill_before_wear(
     plant: Plant, interval: Interval, power_kw: float, cap_kw: float, penalty: float
 ) -> float:
     # From the far end of the battery, no move that fits the grid is cut short.
-    flow = step(plant, interval, plant.soc_min if power_kw > 0.0 else plant.soc_max, power_kw)
+    soc = plant.soc_min if power_kw > 0.0 else plant.soc_max
+    flow = outcome(plant, interval, soc, power_kw, export_limit_kw(plant, interval))
     return flow.bill - flow.wear + penalty * max(flow.import_kw - cap_kw, 0.0) * plant.step_hours
 
 
@@ -109,6 +121,39 @@ def _try_between(grid: SocGrid, cells: float, bill: float, after: Floats, before
         best[i] = cost if cost < best[i] else best[i]
 
 
+@inlined
+def cost_to_come(grid: SocGrid, soc: float, after: Floats) -> float:
+    """A cost curve's value at any SoC."""
+    place = (soc - grid.plant.soc_min) / grid.cell_soc
+    level = min(int(place), grid.cells - 1)
+    to_come: float = after[level] + (place - level) * (after[level + 1] - after[level])
+    return to_come
+
+
+@inlined
+def _try_on_curves(
+    grid: SocGrid,
+    curves: Curves | None,
+    power_kw: float,
+    bill: float,
+    first: int,
+    stop: int,
+    after: Floats,
+    before: Floats,
+) -> None:
+    """Try a power from those of some levels at which the battery's curves allow it."""
+    if curves is None:
+        return
+    plant, change = grid.plant, soc_change(grid.plant, power_kw)
+    for level in range(first, stop):
+        soc = min(plant.soc_min + level * grid.cell_soc, plant.soc_max)
+        next_soc = min(max(soc + change, plant.soc_min), plant.soc_max)
+        lowest_kw, highest_kw = grid.range_kw[level, 0], grid.range_kw[level, 1]
+        if lowest_kw <= power_kw <= highest_kw and abs(soc + change - next_soc) < _HAIR_SOC:
+            cost = bill + wear_cost(plant, soc, next_soc, power_kw)
+            before[level] = min(before[level], cost + cost_to_come(grid, next_soc, after))
+
+
 @kernel
 def back_up(grid: SocGrid, interval: Interval, after: Floats, before: Floats) -> None:
     """Fill `before` with the cost curve ahead of an interval, from the curve `after` it."""
@@ -132,22 +177,23 @@ def back_up_under_cap(
         power_kw = grid.move_kw[grid.reach + move]
         if lowest_kw - _HAIR_KW <= power_kw <= highest_kw + _HAIR_KW:
             bill = _bill_before_wear(plant, interval, power_kw, cap_kw, penalty)
-            _try_move(grid, move, bill, after, before)
+            if plant.curves is None:
+                _try_move(grid, move, bill, after, before)
+            _try_on_curves(grid, plant.curves, power_kw, bill, 0, len(before), after, before)
     for power_kw in (*corners_kw(plant, interval), at_cap_kw):
         if power_kw != 0.0 and lowest_kw <= power_kw <= highest_kw:
             cells = soc_change(plant, power_kw) / grid.cell_soc
             if abs(cells) < grid.cells:
                 bill = _bill_before_wear(plant, interval, power_kw, cap_kw, penalty)
-                _try_between(grid, cells, bill, after, before)
-
-
-@inlined
-def cost_to_come(grid: SocGrid, soc: float, after: Floats) -> float:
-    """A cost curve's value at any SoC."""
-    place = (soc - grid.plant.soc_min) / grid.cell_soc
-    level = min(int(place), grid.cells - 1)
-    to_come: float = after[level] + (place - level) * (after[level + 1] - after[level])
-    return to_come
+                if plant.curves is None:
+                    _try_between(grid, cells, bill, after, before)
+                _try_on_curves(grid, plant.curves, power_kw, bill, 0, len(before), after, before)
+    for level in range(0 if plant.curves is None else len(before)):
+        for side in range(2):
+            power_kw = grid.range_kw[level, side]
+            if lowest_kw < power_kw < highest_kw:
+                bill = _bill_before_wear(plant, interval, power_kw, cap_kw, penalty)
+                _try_on_curves(grid, plant.curves, power_kw, bill, level, level + 1, after, before)
 
 
 @kernel

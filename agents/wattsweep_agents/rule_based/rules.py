@@ -38,7 +38,7 @@ class RulePolicy(CausalPolicy):
         return self.rule.commander(self.params, timeline, plant)
 
     def equipped(self, plant: Plant) -> Plant:
-        return plant._replace(mode_bits=0) if self.rule is Idle else plant
+        return plant._replace(mode_bits=0, standby_kw=0.0) if self.rule is Idle else plant
 
     def write(self, directory: Path) -> dict[str, Any]:
         return {"rule": self.rule.name, "params": self.params.model_dump(mode="json")}
@@ -87,7 +87,7 @@ def _regardless_of_soc(request_kw: Floats) -> Controller:
 
 
 class Idle(Rule[Spec]):
-    """Leaves the battery at rest: the bill that savings are measured from."""
+    """Stands for having no battery: the bill that savings are measured from."""
 
     name = "idle"
 

@@ -43,7 +43,7 @@ def recent_need_kw(timeline: Timeline, plant: Plant) -> Floats:
             padded = np.concatenate([np.full(rows - 1, padding, values.dtype), values])
             return sliding_window_view(padded, rows)[midnights]
 
-        net_kw = weeks(timeline.net_load_kw, np.nan)
+        net_kw = weeks(timeline.net_load_kw + plant.standby_kw, np.nan)
         is_telling, by_day = np.isfinite(net_kw).mean(axis=1) >= _LEAST_KNOWN_SHARE, []
         for charge, applies in zip(timeline.ledger.tariff.demand, applied.T, strict=True):
             counts = weeks(applies, False) & np.isfinite(net_kw)
@@ -93,7 +93,7 @@ def needed_charge(timeline: Timeline, plant: Plant, cap_kw: Floats) -> Floats:
     `timeline` is not lagged, and `cap_kw` has a cap for each of its rows.
     """
     # The need at a row is the most that is drawn from there to any later row.
-    drawn = np.cumsum(_drawn_soc(timeline.net_load_kw, cap_kw, plant))
+    drawn = np.cumsum(_drawn_soc(timeline.net_load_kw + plant.standby_kw, cap_kw, plant))
     needed = np.maximum.accumulate(drawn[::-1])[::-1] - drawn
     slot, known = hour_slot(timeline), timeline.is_known
     return np.array(

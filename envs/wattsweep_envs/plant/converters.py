@@ -1,4 +1,4 @@
-"""Part-load losses of a power converter, and their exact inverse."""
+"""A power converter's limit and part-load losses, and their exact inverse."""
 
 import math
 from typing import NamedTuple
@@ -12,6 +12,8 @@ class Converter(NamedTuple):
     standing_kw: float = 0.0
     linear: float = 0.0
     quadratic_per_kw: float = 0.0
+    limit_kw: float = math.inf
+    """The physics holds it to this, because that depends on where it stands."""
 
 
 @inlined

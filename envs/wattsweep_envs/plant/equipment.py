@@ -1,11 +1,16 @@
 """The battery, converters and grid connection as a scenario file gives them."""
 
+from collections.abc import Mapping
 from typing import Self
 
+import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from wattsweep_envs.plant.converters import Converter
+from wattsweep_envs.plant.converters import Converter, input_kw, output_kw
+from wattsweep_envs.plant.curves import Curves
 from wattsweep_envs.plant.physics import UNLIMITED_KW, Plant
+from wattsweep_envs.support.arrays import Floats
+from wattsweep_envs.support.jit import interpreted
 from wattsweep_envs.support.spec import Fraction, PositiveFraction, Spec
 
 
@@ -44,6 +49,23 @@ class Battery(Spec):
     discharge_to_grid: bool = False
     wear: Wear = Wear()
     rate_capacity: RateCapacity | None = None
+    standby_w: NonNegativeFloat = 0.0
+    """What the battery and its electronics draw from the site at all times. `idle` pays none."""
+    charge_curve: dict[Fraction, Fraction] | None = None
+    """The share of its charging power by SoC, with straight lines between the points."""
+    discharge_curve: dict[Fraction, Fraction] | None = None
+    """The same for discharging."""
+
+    @model_validator(mode="after")
+    def _check_curves(self) -> Self:
+        for key, start in (("charge_curve", self.soc_min), ("discharge_curve", self.soc_max)):
+            points = sorted((getattr(self, key) or {}).items())
+            if points and np.interp(start, *np.transpose(points)) == 0:
+                raise ValueError(
+                    f"{key} gives no power at a SoC of {start:g}, so the battery would stay there. "
+                    "Write each SoC with its share of the power, as in {0: 1, 0.9: 1, 1: 0.2}."
+                )
+        return self
 
     @model_validator(mode="after")
     def _check_charge_levels(self) -> Self:
@@ -71,10 +93,22 @@ class Grid(Spec):
 class ConverterSpec(Spec):
     """Each loss is a fraction of the rated power, as it stands at full load."""
 
-    rated_kw: PositiveFloat
+    rated_kw: PositiveFloat | None = None
+    """The size to which the losses refer. It limits nothing, and without it there are no losses."""
     standing_loss: Fraction = 0.01
     linear_loss: Fraction = 0.005
     quadratic_loss: Fraction = 0.035
+    limit_kw: PositiveFloat | None = None
+    """The most that it delivers. For the inverter, the most on its AC side either way."""
+
+    @model_validator(mode="after")
+    def _check_size(self) -> Self:
+        if self.rated_kw is None and self.limit_kw is None:
+            raise ValueError("add rated_kw for its losses, limit_kw for its limit, or both.")
+        losses = [n for n, f in type(self).model_fields.items() if getattr(self, n) != f.default]
+        if self.rated_kw is None and losses != ["limit_kw"]:
+            raise ValueError(f"{losses[0]} is a share of rated_kw. Add that.")
+        return self
 
 
 class Converters(Spec):
@@ -86,11 +120,22 @@ class Converters(Spec):
 def build_plant(battery: Battery, grid: Grid, converters: Converters, step_minutes: int) -> Plant:
     depth = battery.wear.depth_of_discharge
     rate = battery.rate_capacity or RateCapacity()
+    storage = _converter(converters.storage)
+    own_charge_kw = battery.charge_power_kw or battery.power_kw
+    own_discharge_kw = battery.discharge_power_kw or battery.power_kw
+    charge_kw, discharge_kw = min(own_charge_kw, storage.limit_kw), own_discharge_kw
+    if storage.limit_kw < UNLIMITED_KW:
+        with interpreted():
+            discharge_kw = min(discharge_kw, input_kw(storage, storage.limit_kw))
+    curves = Curves.of(
+        _scaled(battery.charge_curve, own_charge_kw / charge_kw),
+        _scaled(battery.discharge_curve, own_discharge_kw / discharge_kw),
+    )
     return Plant(
         step_hours=step_minutes / 60,
         capacity_kwh=battery.capacity_kwh,
-        charge_kw=battery.charge_power_kw or battery.power_kw,
-        discharge_kw=battery.discharge_power_kw or battery.power_kw,
+        charge_kw=charge_kw,
+        discharge_kw=discharge_kw,
         charge_efficiency=battery.charge_efficiency,
         discharge_efficiency=battery.discharge_efficiency,
         soc_min=battery.soc_min,
@@ -108,17 +153,47 @@ def build_plant(battery: Battery, grid: Grid, converters: Converters, step_minut
         reference_kw=battery.capacity_kwh / rate.reference_hours,
         charge_exponent=rate.charge_exponent,
         discharge_exponent=rate.discharge_exponent,
-        has_converters=converters != Converters(),
+        has_converters=bool(converters.pv or converters.inverter or storage[:-1] != (0, 0, 0)),
         pv_converter=_converter(converters.pv),
-        storage_converter=_converter(converters.storage),
+        storage_converter=storage,
         inverter=_converter(converters.inverter),
         curtail_at_negative_price=grid.curtail_at_negative_price is not False,
+        standby_kw=battery.standby_w / 1000,
+        curves=curves if battery.charge_curve or battery.discharge_curve else None,
     )
+
+
+def _scaled(curve: Mapping[float, float] | None, factor: float) -> dict[float, float]:
+    return {soc: share * factor for soc, share in (curve or {}).items()}
 
 
 def _converter(spec: ConverterSpec | None) -> Converter:
-    if spec is None:
-        return Converter()
-    return Converter(
-        spec.standing_loss * spec.rated_kw, spec.linear_loss, spec.quadratic_loss / spec.rated_kw
-    )
+    limit_kw = (spec.limit_kw if spec else None) or UNLIMITED_KW
+    if spec is None or spec.rated_kw is None:
+        return Converter(limit_kw=limit_kw)
+    standing_kw = spec.standing_loss * spec.rated_kw
+    return Converter(standing_kw, spec.linear_loss, spec.quadratic_loss / spec.rated_kw, limit_kw)
+
+
+def rating_warnings(converters: Converters, plant: Plant, intervals: Floats) -> list[str]:
+    """One for each converter whose `rated_kw` is passed, because that is no limit."""
+    if not plant.has_converters:
+        return []
+    load_kw, pv_kw, wind_kw = np.nan_to_num(intervals[:, :3]).T
+    with interpreted():
+        solar_kw = min(output_kw(plant.pv_converter, pv_kw.max()), plant.pv_converter.limit_kw)
+        stored_kw = output_kw(plant.storage_converter, plant.discharge_kw)
+        # The PV alone, the battery alone, or both as far as the load takes them.
+        both_kw = np.minimum(np.minimum(pv_kw, solar_kw) + stored_kw, load_kw - wind_kw).max()
+        sent_kw = output_kw(plant.inverter, max(solar_kw, stored_kw * plant.discharge_to_grid))
+    flows_kw = {
+        "pv": solar_kw,
+        "storage": max(plant.charge_kw, stored_kw),
+        "inverter": max(sent_kw, both_kw, plant.charge_kw * plant.charge_from_grid),
+    }
+    return [
+        f"up to {flows_kw[name]:.3g} kW pass converters.{name}, whose rated_kw only sizes its "
+        f"losses. If {spec.rated_kw:g} kW is its limit, add limit_kw: {spec.rated_kw:g}."
+        for name, spec in converters
+        if spec and spec.limit_kw is None and flows_kw[name] > spec.rated_kw
+    ]

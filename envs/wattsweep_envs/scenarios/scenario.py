@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from wattsweep_envs.plant.control import Operation
+from wattsweep_envs.plant.equipment import rating_warnings
 from wattsweep_envs.plant.physics import Plant
 from wattsweep_envs.released_paths import RenamedAttribute
 from wattsweep_envs.scenarios.fingerprint import fingerprint
@@ -199,6 +200,7 @@ class Scenario:
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         warnings = [*self.doubts, *self.timeline.ledger.warnings]
+        warnings += rating_warnings(self.spec.converters, self.plant, self.timeline.intervals)
         if self.spec.tariff.is_monthly and self.spec.split.block_days != SplitSpec().block_days:
             warnings.append("split.block_days is not used: this tariff is scored by the month.")
         if starts := [f"{self.timeline.times[rows[0]]:%Y-%m-%d}" for rows in self.splits.left_out]:

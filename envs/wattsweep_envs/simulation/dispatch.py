@@ -148,7 +148,8 @@ def powers_for_changes_kw(plant: Plant, soc_changes: Floats) -> Floats:
 
 
 def at_rest(timeline: Timeline, plant: Plant) -> Dispatch:
-    """Every row of the timeline, with the battery idle. Its `bill` prices each row alone."""
+    """Every row of the timeline, as if there were no battery. Its `bill` prices each row alone."""
+    plant = plant._replace(standby_kw=0.0)
     rows = np.arange(len(timeline))
     soc, rest_kw = np.full(len(rows), plant.soc_initial), np.zeros(len(rows))
     flows = step_rows(plant, timeline.intervals, rows, soc, rest_kw)

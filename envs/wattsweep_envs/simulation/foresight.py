@@ -5,8 +5,9 @@ so many kWh at such a price. Going back through a row adds a slice for each thin
 could do there, and takes off the ends what it could have charged and discharged. This is exact,
 and its cost hardly depends on the step, so a year of minutes takes a fraction of a second.
 
-Curved losses count as straight, and buying as if it never paid. Where selling pays more than
-buying, the battery counts as able to do both at once. The value is then close rather than exact.
+Curved losses count as straight, power as the same at any SoC, and buying as if it never paid. Where
+selling pays more than buying, the battery counts as able to do both at once.
+The value is then close rather than exact.
 """
 
 from typing import NamedTuple
@@ -16,6 +17,7 @@ import numpy as np
 from wattsweep_envs.plant.physics import (
     Interval,
     Plant,
+    clipped_kw,
     export_limit_kw,
     interval_at,
     meter_kw,
@@ -89,6 +91,7 @@ def _moves(plant: Plant, interval: Interval) -> tuple[tuple[float, ...], tuple[f
     net_kw = meter_kw(plant, interval, 0.0)
     surplus_kw = max(-net_kw, 0.0)
     sold_kw = min(surplus_kw, export_limit_kw(plant, interval)) if plant.export_surplus else 0.0
+    surplus_kw += clipped_kw(plant, interval, 0.0)
     free_kw, own_kw = min(surplus_kw - sold_kw, highest_kw), min(surplus_kw, highest_kw)
     covered_kw = min(max(net_kw, 0.0), -lowest_kw)
 

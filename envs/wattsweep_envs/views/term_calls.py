@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Callable
 from functools import cache
-from typing import Any, get_type_hints
+from typing import Any, get_args, get_type_hints
 
 import numba
 from llvmlite import ir  # type: ignore[import-untyped]
@@ -67,11 +67,15 @@ def _numba_type(annotation: Any) -> Any:
     """By the annotations, so that a caller and a term agree whatever values a tuple holds."""
     if annotation in _SCALARS:
         return _SCALARS[annotation]
+    if type(None) in get_args(annotation):
+        return types.none  # its type varies, and one compiled term serves every site
     fields = [_numba_type(field) for field in get_type_hints(annotation).values()]
     return types.BaseTuple.from_types(fields, annotation)
 
 
 def _cast(context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> Any:
+    if wanted is types.none:
+        return context.get_dummy_value()
     if not isinstance(wanted, types.BaseTuple):
         return context.cast(builder, value, given, wanted)
     each: Any = wanted

@@ -138,7 +138,10 @@ def _add_equipment(settings: Entry, series: AlignedSeries) -> None:
     site = series.site_frame()
     capacity_kwh = _round(12 * float(site["load"].mean())) or 10
     settings.keys["battery"] = {"capacity_kwh": capacity_kwh, "power_kw": _round(capacity_kwh / 2)}
-    settings.doubts["battery"] = "An example that holds half a day's load. Put in your own."
+    settings.keys["battery"]["standby_w"] = 15
+    settings.doubts["battery"] = (
+        "An example that holds half a day's load, with a usual standby_w. Put in your own."
+    )
     prices: Keys
     if "spot" in site:
         adder = _round(float(site["spot"].abs().mean()))
