@@ -155,6 +155,14 @@ def test_the_python_page(type_in, capsys):
     assert "saves an estimated" in capsys.readouterr().out
 
 
+def test_the_ablation_example(type_in, capsys):
+    runpy.run_path(ROOT / "docs/examples/ablation.py", run_name="__main__")
+    assert "is the best on validation" in capsys.readouterr().out
+    trials = wattsweep.compare("states").trials.query("stage == 'search'")
+    assert trials.groupby("observation").size().to_dict() == {"clock": 3, "rich": 3}
+    assert list(trials["learning_rate"]).count(0.2) == 2
+
+
 def test_the_study_example(type_in, capsys):
     runpy.run_path(ROOT / "docs/examples/study.py")
     assert "dairy.capacity_kwh-10" in capsys.readouterr().out

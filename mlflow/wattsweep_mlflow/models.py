@@ -45,6 +45,12 @@ def log_policy(tracking: Tracking, client: "MlflowClient", run_id: str, bundle: 
     return model_id
 
 
+def logged_bundle(client: "MlflowClient", run: "Run") -> str | None:
+    """The name of the bundle that was logged as the run's model, if one was."""
+    model = _find(client, run)
+    return str(model.tags[_BUNDLE_TAG]) if model else None
+
+
 def _find(client: "MlflowClient", run: "Run") -> "LoggedModel | None":
     query = f"source_run_id = '{run.info.run_id}'"
     models = client.search_logged_models([run.info.experiment_id], query)

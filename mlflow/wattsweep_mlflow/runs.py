@@ -14,16 +14,17 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from wattsweep_mlflow.experiments import open_experiment
 from wattsweep_mlflow.location import ARTIFACTS, Tracking
-from wattsweep_mlflow.models import log_policy
+from wattsweep_mlflow.models import log_policy, logged_bundle
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
-    from mlflow.entities import DatasetInput, Run
+    from mlflow.entities import DatasetInput, Run, RunTag
 
 RunStatus = Literal["RUNNING", "FINISHED", "FAILED", "KILLED"]
 
 _GROUP_TAG, _KEY_TAG = "wattsweep.group", "wattsweep.key"
 _REVISION_TAG, _FILES_TAG = "wattsweep.revision", "wattsweep.files"
+_PARENT_TAG = "mlflow.parentRunId"
 _MAX_TEXT = 5000
 
 
@@ -68,16 +69,20 @@ class RunRecord:
     data: Sequence[UsedData] = ()
     model: Path | None = None
     """A bundle, to be logged as the run's model."""
+    edition: int = 0
+    """Raised when a finished run gets new results. If it has other parameters or another model
+    too, which MLflow cannot change, a new run takes its place."""
 
     @property
     def revision(self) -> str:
-        return _digest(self.status, self.params, self.tags, len(self.metrics), len(self.data))
+        counts = (len(self.metrics), len(self.data), *[self.edition] * bool(self.edition))
+        return _digest(self.status, self.params, self.tags, *counts)
 
     @property
     def files_revision(self) -> str | None:
         """None if the record has nothing for the artifact store."""
         names = [*self.files, *self.texts, *["model"] * bool(self.model)]
-        return _digest(self.status, names) if names else None
+        return _digest(self.status, names, *[self.edition] * bool(self.edition)) if names else None
 
 
 @dataclass(slots=True)
@@ -117,6 +122,8 @@ class RunStore:
         revision = record.revision
         if known.status == "DELETED" or (known.revision, known.status) == (revision, record.status):
             return
+        if record.edition:
+            known = self._succeed(known, record)
         if record.data and not known.has_data:
             self._client.log_inputs(known.run_id, [_dataset_input(used) for used in record.data])
             known.has_data = True
@@ -165,6 +172,32 @@ class RunStore:
         else:
             self._known.pop(key, None)
 
+    def _succeed(self, known: _Known, record: RunRecord) -> _Known:
+        """The run for a new edition. A run that it supersedes stays, but without its children."""
+        client, former_keys = self._client, f"{record.key} superseded "
+        if self._is_outdated(client.get_run(known.run_id), record):
+            key = former_keys + known.run_id
+            client.set_terminated(known.run_id)
+            tags = {"level": "superseded", "winner": "false", _KEY_TAG: key}
+            tags["mlflow.runName"] = f"{record.name} (superseded)"
+            client.log_batch(known.run_id, tags=_run_tags(tags))
+            self._known[key] = self._known.pop(record.key)
+            known = self._known[record.key] = self._create(record)
+        for key, former in list(self._known.items()):
+            query = f"tags.`{_PARENT_TAG}` = '{former.run_id}'"
+            while key.startswith(former_keys) and (
+                children := client.search_runs([self.experiment_id], query)
+            ):
+                for child in children:
+                    client.set_tag(child.info.run_id, _PARENT_TAG, known.run_id)
+        return known
+
+    def _is_outdated(self, run: "Run", record: RunRecord) -> bool:
+        if record.model and logged_bundle(self._client, run) not in (None, record.model.name):
+            return True
+        wanted = {_safe(key): value[:_MAX_TEXT] for key, value in record.params.items()}
+        return any(run.data.params.get(key, value) != value for key, value in wanted.items())
+
     def _open(self) -> None:
         root = self._tracking.artifact_root
         experiment = open_experiment(self._client, self._wanted_experiment, root)
@@ -201,14 +234,14 @@ class RunStore:
         tags = _tags(record) | {_GROUP_TAG: self._group, _KEY_TAG: record.key}
         tags["mlflow.source.name"] = "wattsweep"
         if record.parent is not None:
-            tags["mlflow.parentRunId"] = self._known[record.parent].run_id
+            tags[_PARENT_TAG] = self._known[record.parent].run_id
         started_ms = int(1000 * record.started)
         return self._know(
             self._client.create_run(self.experiment_id, started_ms, tags, record.name)
         )
 
     def _log(self, known: _Known, record: RunRecord, revision: str) -> None:
-        from mlflow.entities import Metric, Param, RunTag
+        from mlflow.entities import Metric, Param
 
         self._client.log_batch(
             known.run_id,
@@ -221,7 +254,7 @@ class RunStore:
                 for key, value in record.params.items()
                 if _safe(key) not in known.logged_params
             ],
-            [RunTag(*tag) for tag in (_tags(record) | {_REVISION_TAG: revision}).items()],
+            _run_tags(_tags(record) | {_REVISION_TAG: revision}),
         )
 
     def _upload(self, run_id: str, record: RunRecord) -> None:
@@ -278,6 +311,12 @@ def _stage(source: Path, target: Path) -> None:
 
 def _tags(record: RunRecord) -> dict[str, str]:
     return {_safe(key): value[:_MAX_TEXT] for key, value in record.tags.items()}
+
+
+def _run_tags(tags: Mapping[str, str]) -> "list[RunTag]":
+    from mlflow.entities import RunTag
+
+    return [RunTag(*tag) for tag in tags.items()]
 
 
 def _safe(key: str) -> str:

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from wattsweep.api.comparing import Comparison, compare
     from wattsweep.api.evaluating import evaluate
     from wattsweep.api.exporting import export
+    from wattsweep.api.extending import extend
     from wattsweep.api.importing import import_policy
     from wattsweep.api.sweeping import resume, run
     from wattsweep.api.tariff_change import set_tariff
@@ -27,6 +28,7 @@ __all__ = [
     "compare",
     "evaluate",
     "export",
+    "extend",
     "import_policy",
     "load_policy",
     "load_scenario",

@@ -72,8 +72,8 @@ def number_text(value: float | None, decimals: int) -> str:
     return NONE if value is None else f"{value:z,.{decimals}f}"
 
 
-def interval_text(interval: tuple[float, float] | None) -> str:
-    return " to ".join(number_text(end, 2) for end in interval or ()) or NONE
+def interval_text(interval: tuple[float, float] | None, decimals: int = 2) -> str:
+    return " to ".join(number_text(end, decimals) for end in interval or ()) or NONE
 
 
 def table_text(table: Table) -> str:

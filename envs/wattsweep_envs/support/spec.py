@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
-from pydantic_core import ErrorDetails
-from pydantic_core.core_schema import ValidationInfo
+from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
+from pydantic_core.core_schema import ValidationInfo, ValidatorFunctionWrapHandler
 
 from wattsweep_envs.support.errors import InputError, suggest
+from wattsweep_envs.support.synonyms import own_name
 
-MAX_PROBLEMS_SHOWN = 5
+MAX_PROBLEMS_SHOWN = 20
 MAX_NAME_LENGTH = 80
 
 
@@ -21,20 +22,36 @@ class Spec(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")
     @classmethod
-    def _refuse_unknown_keys(cls, data: Any) -> Any:
-        if isinstance(data, Mapping):
-            known = [field.alias or name for name, field in cls.model_fields.items()]
-            for key, value in data.items():
-                if key not in known:
-                    raise ValueError(f"unknown key {key!r}{_shown(value)}. {cls._hint(key, known)}")
-        return data
+    def _refuse_unknown_keys(cls, data: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+        """Names every unknown key, and whatever is wrong with the values of the others."""
+        if not isinstance(data, Mapping):
+            return handler(data)
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        problems = [
+            _problem(
+                "value_error", f"unknown key {k!r}{_shown(v)}. {cls._hint(k, known)}", (), data
+            )
+            for k, v in data.items()
+            if k not in known
+        ]
+        if not problems:
+            return handler(data)
+        try:
+            handler({key: value for key, value in data.items() if key in known})
+        except ValidationError as error:
+            # A key that seems to be missing is most likely the one that was misspelt.
+            others = (e for e in error.errors() if e["type"] != "missing" or len(e["loc"]) > 1)
+            problems += [_problem(e["type"], e["msg"], e["loc"], e["input"]) for e in others]
+        raise ValidationError.from_exception_data(cls.__name__, problems)
 
     @classmethod
     def _hint(cls, key: object, known: list[str]) -> str:
         if isinstance(key, int):
             return "If it is the end of a number, leave out the comma."
+        if ours := own_name(key, known):
+            return f"Here it is called {ours}."
         for name, field in cls.model_fields.items():
             for kind in (field.annotation, *get_args(field.annotation)):
                 if (
@@ -43,6 +60,14 @@ class Spec(BaseModel):
                 ):
                     return f"Indent it under {name}."
         return suggest(key, known)
+
+
+def _problem(kind: str, message: str, place: tuple[int | str, ...], given: Any) -> InitErrorDetails:
+    return {
+        "type": PydanticCustomError(kind, "{text}", {"text": message}),
+        "loc": place,
+        "input": given,
+    }
 
 
 SpecT = TypeVar("SpecT", bound=BaseModel)
@@ -94,6 +119,8 @@ def validate(
     except ValidationError as error:
         problems = dict.fromkeys(_describe(problem, key) for problem in error.errors())
         lines = [f"{source}: {problem}" for problem in list(problems)[:MAX_PROBLEMS_SHOWN]]
+        if (more := len(problems) - len(lines)) > 0:
+            lines.append(f"{source}: and {more:,} more.")
         raise InputError("\n".join(lines)) from None
 
 

@@ -2,13 +2,14 @@
 
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import BaseModel, Field, computed_field
 
 from wattsweep.home import find_home
 from wattsweep.results.folder import SweepFolder
 from wattsweep.results.records import Board
+from wattsweep.scoring.ablation import Ablation, ablations_of
 from wattsweep.scoring.leaderboard import Leaderboard, rank_scenarios
 from wattsweep.scoring.overall import OverallStanding
 from wattsweep.scoring.study import Study, study_of
@@ -29,6 +30,34 @@ class Comparison(BaseModel):
     sweeps: list[str]
     leaderboards: list[Leaderboard]
     study: Study = Field(default_factory=lambda known: study_of(known["leaderboards"]))
+    ablations: list[Ablation] = []
+    """One for each parameter that an agent ablates."""
+    test_looks: int = 1
+    """How many times the test blocks were scored: once, and once more for each extension."""
+    folders: list[Path] = Field([], exclude=True)
+    """The sweeps' results folders."""
+
+    @classmethod
+    def of(cls, folders: list[SweepFolder], leaderboards: list[Leaderboard], **more: Any) -> Self:
+        own = leaderboards if len(folders) == 1 else None
+        return cls(
+            sweeps=[folder.name for folder in folders],
+            leaderboards=leaderboards,
+            ablations=[ablation for folder in folders for ablation in ablations_of(folder, own)],
+            test_looks=max(folder.test_looks for folder in folders),
+            folders=[folder.path for folder in folders],
+            **more,
+        )
+
+    @property
+    def trials(self) -> "pd.DataFrame":
+        """A row for each trial, with its validation share and a column for each parameter.
+
+        Nested parameters have dotted names, and a named choice stands as its name.
+        """
+        from wattsweep.results.trials_frame import trials_frame
+
+        return trials_frame(map(SweepFolder, self.folders))
 
     @computed_field  # type: ignore[prop-decorator]
     @property
@@ -65,6 +94,9 @@ class Comparison(BaseModel):
         note = {"note": self._note} if self._note else {}
         return {**note, **everything["leaderboards"][0], **everything}
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Comparison) and self.model_dump() == other.model_dump()
+
     def __repr__(self) -> str:
         verdict = self.study.verdict if self.study.is_several else self.verdict
         return f"<Comparison of {', '.join(self.sweeps)}: {verdict}>"
@@ -96,7 +128,7 @@ def compare(*names: str, scenario: str | None = None, home: str | Path | None = 
     if not matched:
         raise InputError(_why_not_comparable(boards))
     leaderboards = rank_scenarios(folders[first_name], matched)
-    return Comparison(sweeps=list(folders), leaderboards=leaderboards)
+    return Comparison.of(list(folders.values()), leaderboards)
 
 
 def _comparable(board: Board, others: list[Board]) -> Board | None:

@@ -2,6 +2,7 @@
 
 import shlex
 import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
@@ -90,11 +91,17 @@ def submit(
 
 
 def resubmit(
-    name: str, cluster: Cluster, *, wait: bool = False, experiment: str | None = None
+    name: str,
+    cluster: Cluster,
+    *,
+    wait: bool = False,
+    experiment: str | None = None,
+    settings: Sequence[str] = (),
 ) -> Submission:
-    """Resume a sweep whose results are on the cluster."""
+    """Resume a sweep whose results are on the cluster, or extend it by `settings` as KEY=VALUE."""
     server = JobServer(cluster.address)
     chosen = [] if experiment is None else [f"--experiment={experiment}"]
+    chosen += [f"--set={setting}" for setting in settings]
     job = server.start(name, ["job", *cluster.options, *chosen, "--", name])
     return _watch(server, job, Progress(), wait=wait)
 

@@ -11,6 +11,3 @@ class SweepResult(Comparison):
     """One sweep's comparison, which also knows its folder, so that `export` needs no name."""
 
     folder: Path = Field(exclude=True)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Comparison) and self.model_dump() == other.model_dump()

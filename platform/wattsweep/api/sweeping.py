@@ -19,6 +19,7 @@ from wattsweep.runner.launch import Compute, carry_out
 from wattsweep.runner.progress import Progress
 from wattsweep.sweep.loading import load_plan, read_sweep
 from wattsweep.sweep.plan import Plan
+from wattsweep.sweep.samplers import check_given, set_aside
 from wattsweep.sweep.space import flatten
 from wattsweep.sweep.spec import Request
 from wattsweep_envs.plant.control import Control
@@ -63,7 +64,7 @@ def run(
     cluster_address(address)  # a wrong kind is refused before the sweep takes a name
     request = make_request(sweep, scenario, name, settings)
     folder = prepare(request, lasting_home(home), compute, progress, experiment)
-    return _finish(folder, compute, progress)
+    return finish(folder, compute, progress)
 
 
 def resume(
@@ -75,6 +76,7 @@ def resume(
     cpus: int | None = None,
     experiment: str | None = None,
     quiet: bool = False,
+    sampler: Any = None,
 ) -> Comparison:
     """Go on with a sweep that was stopped. For a finished one, bring MLflow up to date.
 
@@ -86,29 +88,38 @@ def resume(
         cpus: How many of this machine's cores to use.
         experiment: Another MLflow experiment than the one it had. The whole sweep is logged there.
         quiet: Whether to print nothing.
+        sampler: The Optuna sampler or Tune `Searcher` that it was started with, or a list of them.
     """
     check_experiment(experiment)
     folder = SweepFolder.open(lasting_home(home), name)
     progress = Progress(quiet=quiet)
-    if not folder.is_finished:
+    if warning := folder.warning_of_edits():
+        progress.say(warning)
+    # Once it has finished, the sweep rests on the folder's own copy, and so do its extensions.
+    if not folder.has_scores:
         _refuse_changed_input(folder, progress)
+    for given in sampler if isinstance(sampler, list | tuple) else [sampler]:
+        set_aside(given, folder.samplers)
     if experiment is not None:
         with folder.locked():
             attribute(folder, experiment)
-    return _finish(folder, Compute(address, storage, cpus), progress)
+    return finish(folder, Compute(address, storage, cpus), progress)
 
 
 def make_request(
     sweep: Source, scenario: Source | None, name: str | None, settings: Mapping[str, Any] | None
 ) -> Request:
+    samplers: dict[str, Any] = {}
+
     def plain(source: Source) -> str | dict[str, Any]:
-        return dict(source) if isinstance(source, Mapping) else str(source)
+        return dict(set_aside(source, samplers)) if isinstance(source, Mapping) else str(source)
 
     return Request(
         sweep=plain(sweep),
         scenario=None if scenario is None else plain(scenario),
-        settings={**(settings or {}), **({} if name is None else {"name": name})},
+        settings=set_aside(settings or {}, samplers) | ({} if name is None else {"name": name}),
         folder=Path.cwd(),
+        samplers=samplers,
     )
 
 
@@ -123,6 +134,7 @@ def prepare(
     experiment = wanted_experiment(experiment)
     with progress.doing("Reading the sweep and its data"):
         plan = load_plan(request)
+    check_given(plan.contenders, request.samplers)
     folder = SweepFolder.create(home, plan, request, compute.recorded_storage)
     attribute(folder, experiment)
     if folder.name != plan.spec.name:
@@ -183,7 +195,7 @@ def _flattery(scenario: Scenario) -> str:
     )
 
 
-def _finish(folder: SweepFolder, compute: Compute, progress: Progress) -> Comparison:
+def finish(folder: SweepFolder, compute: Compute, progress: Progress) -> Comparison:
     command = f"wattsweep resume {shlex.quote(folder.name)}{home_flag(folder.home)}"
     command += f" --address {shlex.quote(compute.address)}" if compute.address else ""
     if storage := compute.recorded_storage:
@@ -196,7 +208,7 @@ def _finish(folder: SweepFolder, compute: Compute, progress: Progress) -> Compar
             raise
         message = f"{stop} Finished trials are kept. To go on:\n  {command}"
         raise SweepStoppedError(message, stop.exit_code) from None
-    return SweepResult(sweeps=[folder.name], leaderboards=boards, study=study, folder=folder.path)
+    return SweepResult.of([folder], boards, study=study, folder=folder.path)
 
 
 def _refuse_changed_input(folder: SweepFolder, progress: Progress) -> None:

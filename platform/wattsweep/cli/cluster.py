@@ -1,6 +1,8 @@
 """`submit` and `node`, and the command that a submitted job runs."""
 
 import sys
+from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -58,11 +60,14 @@ def resubmit(
     *,
     as_json: bool,
     experiment: str | None = None,
+    settings: Sequence[str] = (),
 ) -> None:
     from wattsweep.api import submitting
 
     cluster = submitting.Cluster(address, home, storage)
-    submission = submitting.resubmit(name, cluster, wait=True, experiment=experiment)
+    submission = submitting.resubmit(
+        name, cluster, wait=True, experiment=experiment, settings=settings
+    )
     _print_submission(submission, as_json=as_json)
 
 
@@ -82,13 +87,16 @@ def job(
     storage: Storage = None,
     home: ClusterHome = None,
     experiment: Experiment = None,
+    settings: Settings = None,
 ) -> None:
     """What `submit` runs on the head node."""
     from wattsweep.api.submitting import receive
     from wattsweep.cli.printing import print_comparison
+    from wattsweep.sweep.loading import parse_settings
 
     folder = receive(name, home, storage, is_sent=is_sent)
-    comparison = wattsweep.resume(
+    extend = partial(wattsweep.extend, settings=parse_settings(settings or []))
+    comparison = (extend if settings else wattsweep.resume)(
         folder.name, home=folder.home, address="auto", storage=storage, experiment=experiment
     )
     print_comparison(comparison, as_json=False)

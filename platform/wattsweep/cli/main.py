@@ -13,6 +13,7 @@ from wattsweep_mlflow.garbage import collect_seldom
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(sweeps.run)
 app.command()(sweeps.resume)
+app.command()(sweeps.extend)
 app.command()(cluster.submit)
 app.command()(results.compare)
 app.command()(results.export)

@@ -9,10 +9,13 @@ from typing import Any
 from rich.console import Console
 
 from wattsweep.api.comparing import Comparison
+from wattsweep.cli.findings import print_ablation, print_chosen
 from wattsweep.cli.study_tables import print_study, print_winners
 from wattsweep.home import home_flag
+from wattsweep.results.folder import SweepFolder
 from wattsweep.scoring.leaderboard import Leaderboard
 from wattsweep.scoring.standing import Standing
+from wattsweep.scoring.verdict import looks_at_test
 from wattsweep.terminal import (
     GUIDED,
     NONE,
@@ -49,6 +52,11 @@ def print_comparison(comparison: Comparison, *, as_json: bool) -> None:
             _print_leaderboard(console, board)
     if study.is_several:
         print_study(console, study)
+    for ablation in comparison.ablations:
+        print_ablation(console, ablation)
+    if comparison.test_looks > 1:
+        console.print()
+        _prose(console, looks_at_test(comparison.test_looks))
     return None
 
 
@@ -56,7 +64,10 @@ def print_finished_sweep(comparison: Comparison, home: Path, *, as_json: bool) -
     print_comparison(comparison, as_json=as_json)
     name, flag = comparison.sweeps[0], home_flag(home)
     which = " --scenario SCENARIO" * comparison.study.is_several
+    if not as_json:
+        print_chosen(make_console(), SweepFolder.open(home, name), comparison.leaderboards)
     print(
+        f"\nThe chosen parameters are saved as the sweep file {home / name / 'best.yaml'}."
         f"\nThe report is {home / name / 'report.html'}. Next:\n"
         f"  wattsweep ui{flag}\n"
         f"  wattsweep export {shlex.quote(name)} --to policy{which}{flag}",

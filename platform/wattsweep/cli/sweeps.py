@@ -1,4 +1,4 @@
-"""`run` and `resume`."""
+"""`run`, `resume` and `extend`."""
 
 from typing import Annotated
 
@@ -90,6 +90,46 @@ def resume(
 
     comparison = wattsweep.resume(
         name, home=home, address=address, storage=storage, cpus=cpus, experiment=experiment
+    )
+    print_finished_sweep(comparison, home, as_json=as_json)
+
+
+def extend(
+    context: typer.Context,
+    name: Annotated[str, typer.Argument(help="A finished sweep.")],
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="What to add: trials=40, final_seeds=5, agents.sac={}, or a wider range.",
+        ),
+    ] = None,
+    address: Address = None,
+    storage: Storage = None,
+    cpus: Cpus = None,
+    home: Home = DEFAULT_HOME,
+    as_json: AsJson = False,
+    experiment: Experiment = None,
+) -> None:
+    """Add trials, seeds or agents to a finished sweep, or widen a space."""
+    if settings and address and address.startswith(_DASHBOARD_SCHEMES):
+        there = _home_on_cluster(context)
+        cluster.resubmit(
+            name, address, storage, there, as_json=as_json, experiment=experiment, settings=settings
+        )
+        return
+    from wattsweep.cli.printing import print_finished_sweep
+    from wattsweep.sweep.loading import parse_settings
+
+    comparison = wattsweep.extend(
+        name,
+        parse_settings(settings or []),
+        home=home,
+        address=address,
+        storage=storage,
+        cpus=cpus,
+        experiment=experiment,
     )
     print_finished_sweep(comparison, home, as_json=as_json)
 

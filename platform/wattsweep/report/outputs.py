@@ -5,6 +5,7 @@ import re
 import pandas as pd
 
 from wattsweep.report.page import render_report
+from wattsweep.results.best_sweep import best_sweep_text
 from wattsweep.results.files import write_atomically
 from wattsweep.results.folder import SweepFolder
 from wattsweep.scoring.leaderboard import Leaderboard, leaderboards_of
@@ -22,6 +23,7 @@ def write_outputs(
     study = study or study_of(leaderboards)
     table = pd.concat([leaderboard.to_frame() for leaderboard in leaderboards])
     write_atomically(folder.leaderboard_file, spreadsheet_csv(table))
+    write_atomically(folder.best_file, best_sweep_text(folder))
     if study.is_several and study.agents:
         write_atomically(folder.overall_file, spreadsheet_csv(study.to_frame()))
     write_atomically(folder.report_file, render_report(folder, leaderboards, study))

@@ -17,6 +17,7 @@ from wattsweep.results.folder import SweepFolder
 from wattsweep.results.records import Trial
 from wattsweep.scoring.leaderboard import Leaderboard
 from wattsweep.scoring.study import Study, study_of
+from wattsweep.scoring.verdict import looks_at_test
 
 MAX_OPEN_CHAPTERS = 3
 MAX_UNPACKED_CHAPTERS = 12
@@ -48,6 +49,7 @@ def render_report(
         manifest=folder.manifest,
         finished=datetime.fromtimestamp(folder.scores().finished, UTC),
         study=study,
+        looks=looks_at_test(folder.test_looks),
         overview=overview_of(folder, leaderboards, study, trials) if study.is_several else None,
         boards=leaderboards,
         chapter_html=chapter_html,

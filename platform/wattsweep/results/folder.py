@@ -9,16 +9,23 @@ from contextlib import contextmanager
 from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from filelock import FileLock, Timeout
 from pydantic import BaseModel
 
 from wattsweep.home import FARM_DESIGNS
 from wattsweep.results.files import create_folder, write_atomically
-from wattsweep.results.records import Manifest, ScenarioRecord, Scores, Trial
+from wattsweep.results.records import (
+    RESULTS_FORMAT,
+    Extension,
+    Manifest,
+    ScenarioRecord,
+    Scores,
+    Trial,
+)
 from wattsweep.results.redundant_files import RedundantFiles
-from wattsweep.sweep.spec import Request
+from wattsweep.sweep.spec import Request, SweepSpec
 from wattsweep.version import VERSION, sources_digest
 from wattsweep_envs.support.errors import InputError, suggest
 from wattsweep_mlflow.location import RESERVED_NAMES
@@ -57,14 +64,19 @@ class SweepFolder:
         self.logs = self.path / "logs"
         self.journal = self.path / "optuna.journal"
         self.sweep_file = self.path / "sweep.yaml"
+        self.best_file = self.path / "best.yaml"
         self.leaderboard_file = self.path / "leaderboard.csv"
         self.overall_file = self.path / "overall.csv"
         self.report_file = self.path / "report.html"
+        self.samplers: dict[str, Any] = {}
+        """The user's sampler objects, which the folder cannot store."""
 
     @classmethod
     def create(cls, home: Path, plan: "Plan", request: Request, storage: str | None = None) -> Self:
         """A new folder with the sweep's name or, if that is taken, the name and a number."""
-        return cls._new(home, plan.spec.name, lambda new: new._describe(plan, request, storage))
+        folder = cls._new(home, plan.spec.name, lambda new: new._describe(plan, request, storage))
+        folder.samplers = request.samplers
+        return folder
 
     @classmethod
     def receive(cls, home: Path, name: str, sent: Path, storage: str | None) -> Self:
@@ -146,43 +158,91 @@ class SweepFolder:
         return self.plan.sites
 
     def trials(self) -> list[Trial]:
-        trials = [self._files.record(name, Trial) for name in self._files.names(_TRIALS)]
+        trials = [self._trial(name) for name in self._files.names(_TRIALS)]
         return sorted(trials, key=lambda trial: (trial.contender, trial.number, trial.id))
 
     def trial(self, trial_id: str) -> Trial:
-        return self._files.record(f"trials/{trial_id}.json", Trial)
+        return self._trial(f"trials/{trial_id}.json")
 
     def save_trial(self, trial: Trial) -> None:
         self._files.write(f"trials/{trial.id}.json", trial)
 
     @property
-    def is_finished(self) -> bool:
+    def has_scores(self) -> bool:
+        """They stay while an extension runs, so that the sweep can be compared and exported."""
         return self._files.exists(SCORES)
 
+    @property
+    def is_finished(self) -> bool:
+        extensions = len(self.manifest.extensions)
+        return self.has_scores and (not extensions or self.scores().extensions == extensions)
+
+    @property
+    def test_looks(self) -> int:
+        return self.scores().test_looks if self.manifest.extensions else 1
+
     def scores(self) -> Scores:
-        if not self.is_finished:
+        if not self.has_scores:
             raise InputError(
                 f"the sweep {self.name!r} has not finished. Wait, or: wattsweep resume {self.name}"
             )
         return self._files.record(SCORES, Scores)
 
     def save_scores(self, scores: Scores) -> None:
-        self._files.write(SCORES, scores)
+        """They count as another look at the test blocks if they cover another extension."""
+        counts = {"extensions": len(self.manifest.extensions)}
+        if self.has_scores:
+            earlier = self.scores()
+            counts["test_looks"] = earlier.test_looks + (earlier.extensions < counts["extensions"])
+        self._files.write(SCORES, scores.model_copy(update=counts))
+
+    def extend(self, spec: SweepSpec, extension: Extension) -> None:
+        """One write of the manifest does it, so a crash leaves the old sweep or the new one.
+
+        The caller holds the lock, and opens the folder anew afterwards.
+        """
+        extensions = [*self.manifest.extensions, extension]
+        # `mend` writes sweep.yaml again, so that a stale one can never pass for an edited one.
+        if self.sweep_file.exists():
+            self.sweep_file.replace(self.path / f"sweep-{len(extensions)}.yaml")
+        changes = {"format": RESULTS_FORMAT, "spec": spec, "extensions": extensions}
+        self._files.write(MANIFEST, self.manifest.model_copy(update=changes))
+
+    def warning_of_edits(self) -> str | None:
+        from wattsweep.results.saved_sweep import warning_of_edits
+
+        if not self.sweep_file.exists():
+            return None
+        text = self.sweep_file.read_text(encoding="utf-8-sig", errors="replace")
+        return warning_of_edits(text, self.manifest.spec, self.name)
 
     def mend(self) -> None:
         """Make damaged files again from their spare copies. The caller holds the lock."""
         records: dict[str, type[BaseModel]] = {MANIFEST: Manifest}
-        records |= {SCORES: Scores} if self.is_finished else {}
+        records |= {SCORES: Scores} if self.has_scores else {}
         for name, model in (records | dict.fromkeys(self._files.names(_TRIALS), Trial)).items():
             if self._files.differ(name):
                 self._files.write(name, self._files.record(name, model))
         for name in (f"data/{scenario}.parquet" for scenario in self.manifest.scenarios):
             if self._files.differ(name):
                 self._files.write(name, self._files.frame(name))
+        if not self.sweep_file.exists():
+            self._write_sweep_file(self.manifest.spec)
+
+    def _trial(self, name: str) -> Trial:
+        trial = self._files.record(name, Trial)
+        for extension in self.manifest.extensions:
+            before, after = extension.points.get(trial.id, (None, trial.point))
+            if trial.point == before:
+                trial.point = after
+        return trial
+
+    def _write_sweep_file(self, spec: SweepSpec) -> None:
+        from wattsweep.results.saved_sweep import sweep_text
+
+        write_atomically(self.sweep_file, sweep_text(spec))
 
     def _describe(self, plan: "Plan", request: Request, storage: str | None) -> None:
-        import yaml
-
         from wattsweep.sweep.loading import read_sweep
 
         records = {}
@@ -197,8 +257,7 @@ class SweepFolder:
                 varied=scenario.spec.tags,
             )
             self._files.write(f"data/{name}.parquet", scenario.frame)
-        resolved = plan.spec.model_dump(mode="json", exclude_none=True)
-        write_atomically(self.sweep_file, yaml.safe_dump(resolved, sort_keys=False))
+        self._write_sweep_file(plan.spec)
         manifest = Manifest(
             id=uuid.uuid4().hex,
             created=time.time(),

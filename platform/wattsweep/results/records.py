@@ -27,8 +27,15 @@ class ScenarioRecord(BaseModel):
     """Its tags, and its value or that value's name for each key that the sweep varies."""
 
 
+class Extension(BaseModel):
+    time: float
+    settings: dict[str, Any]
+    points: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {}
+    """By its id, a trial's point before and after, where a wider space has changed it."""
+
+
 class Manifest(BaseModel):
-    """`sweep.json`, written once."""
+    """`sweep.json`, which only an extension rewrites."""
 
     format: int = RESULTS_FORMAT
     id: str
@@ -42,6 +49,8 @@ class Manifest(BaseModel):
     versions: dict[str, str]
     storage: str | None = None
     """Where workers write checkpoints, without any credential."""
+    extensions: list[Extension] = []
+    """`spec` has them applied, and `request` and `written` do not."""
 
 
 class Round(BaseModel):
@@ -181,7 +190,11 @@ class Board(BaseModel):
 
 
 class Scores(BaseModel):
-    """`scores.json`. It is written once, after every choice, and marks the sweep as finished."""
+    """`scores.json`. It is written after every choice, and marks the sweep as finished."""
 
     finished: float
     boards: list[Board]
+    extensions: int = 0
+    """How many of the sweep's extensions it covers."""
+    test_looks: int = 1
+    """How many times the test blocks have been scored."""

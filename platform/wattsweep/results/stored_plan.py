@@ -18,7 +18,8 @@ BUILDS_A_COLLECTION = 8
 
 def stored_plan(manifest: Manifest, read_frame: Callable[[str], pd.DataFrame], kept: int) -> Plan:
     """`read_frame` gives a scenario's series by its name. The last `kept` stay in memory."""
-    return Plan(manifest.spec, _StoredScenarios(manifest, read_frame, kept))
+    scenarios = _StoredScenarios(manifest, read_frame, kept)
+    return Plan(manifest.spec, scenarios, extensions=len(manifest.extensions))
 
 
 class _StoredScenarios(Mapping[str, Scenario]):

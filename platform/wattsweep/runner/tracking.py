@@ -128,6 +128,7 @@ class SweepLog:
                 tags={**record.tags, **tags},
                 metrics=_scores(first.best, finished),
                 files={**record.files, **outputs},
+                edition=len(folder.manifest.extensions),
             )
         )
 
@@ -250,6 +251,7 @@ class SweepLog:
             metrics=_scores(row, finished),
             files={"policy": bundle} if bundle else {},
             model=bundle if board.scenario == board.trained_on else None,
+            edition=len(self._folder.manifest.extensions),
         )
 
     def _overall_record(
@@ -276,6 +278,7 @@ class SweepLog:
             ended=finished,
             tags=tags | {_DESCRIPTION: markdown_text(description)},
             metrics=[MetricPoint(key, value, finished, 100) for key, value in values.items()],
+            edition=len(self._folder.manifest.extensions),
         )
 
 

@@ -39,6 +39,15 @@ def verdict(best: Standing, rivals: list[Standing], board: Board) -> str:
     return " ".join(sentences)
 
 
+def looks_at_test(count: int) -> str:
+    if count == 1:
+        return "The test blocks have been looked at once, after every choice was made."
+    return (
+        f"The test blocks have been looked at {count} times, since the sweep was extended after "
+        "its scores were known. If those scores guided the extension, the new ones may flatter."
+    )
+
+
 def _spread(interval: tuple[float, float] | None) -> str:
     return "" if interval is None else " (95% interval {:z,.0f} to {:z,.0f})".format(*interval)
 

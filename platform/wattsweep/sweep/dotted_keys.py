@@ -1,5 +1,6 @@
 """Setting a value deep inside a file's keys, as `--set` and `vary` do."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from wattsweep_envs.support.errors import InputError
@@ -32,3 +33,16 @@ def assign(data: dict[str, Any], key: str, value: Any, where: str = "--set") -> 
         inside[place] = value
     elif isinstance(inside, list) or place in inside:
         del inside[place]
+
+
+def nested(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Values by dotted key, as mappings within mappings."""
+    data: dict[str, Any] = {}
+    for key, value in settings.items():
+        assign(data, key, value)
+    return data
+
+
+def expanded(params: Mapping[str, Any]) -> dict[str, Any]:
+    """`nested`, for parameters, among which null is a value like any other."""
+    return nested(params) | {key: None for key, value in params.items() if value is None}

@@ -1,21 +1,24 @@
 """A sweep with its data read and every default filled in."""
 
-import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from pydantic import ValidationError
 
+from wattsweep.sweep.ablation import rows_of
+from wattsweep.sweep.dotted_keys import expanded
 from wattsweep.sweep.sites import find_sites
-from wattsweep.sweep.space import Space
-from wattsweep.sweep.spec import MAX_TRIALS, OBJECTIVE_MEASURES, AgentEntry, SweepSpec
+from wattsweep.sweep.space import Point, Space
+from wattsweep.sweep.spec import OBJECTIVE_MEASURES, AgentEntry, SweepSpec
 from wattsweep_agents.interface.agent import Agent
 from wattsweep_agents.interface.registry import find_agent
 from wattsweep_agents.rule_based.rules import Rule
 from wattsweep_envs.scenarios.scenario import Scenario
+from wattsweep_envs.support.errors import collected
 from wattsweep_envs.support.spec import Spec, validate
 
 
@@ -28,6 +31,14 @@ class Contender:
     label: str
     scenario: str
     entry: AgentEntry
+    ablated: dict[str, str] = field(default_factory=dict)
+    """For a row of an ablation, the short name of each value that it has fixed."""
+    ablation_of: str | None = None
+
+    @property
+    def entry_label(self) -> str:
+        """Its key under `agents`, which the rows of an ablation share."""
+        return self.ablation_of or self.label
 
     @property
     def agent_name(self) -> str:
@@ -41,13 +52,31 @@ class Contender:
     def space(self) -> Space:
         return Space(self.entry.params or {})
 
-    def probes(self, source: str = "sweep") -> list[Spec]:
+    @cached_property
+    def defaults(self) -> Point:
+        """Those of the agent's defaults that lie in the space."""
+        return self.space.point_of(self.agent.Params().model_dump(mode="json"))
+
+    @property
+    def starting_points(self) -> list[Point]:
+        return [self.space.point_of(expanded(start)) for start in self.entry.start_from]
+
+    def with_defaults(self, params: dict[str, Any], scenario: Scenario) -> dict[str, Any]:
+        """Invalid parameters stay as they are: the worker fails that trial, and says why."""
+        try:
+            valid: Spec = self.agent.params_on(scenario, self.agent.Params.model_validate(params))
+        except ValidationError:
+            return params
+        return valid.model_dump(mode="json")
+
+    def probes(self, source: str = "sweep", key: str | None = None) -> list[Spec]:
         """Valid parameters at each choice and each bound of the space, or an `InputError`."""
-        defaults = self.space.point_of(self.agent.Params().model_dump(mode="json"))
-        key = f"agents.{self.label}.params"
-        return [
-            validate(self.agent.Params, p, source, key=key) for p in self.space.probes(defaults)
-        ]
+        valid, key = [], key or f"agents.{self.entry_label}.params"
+        with collected() as noting:
+            for params in self.space.probes(self.defaults):
+                with noting():
+                    valid.append(validate(self.agent.Params, params, source, key=key))
+        return valid
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +86,8 @@ class Plan:
     scenarios: Mapping[str, Scenario]
     notes: tuple[str, ...] = ()
     """What to tell the user of how the sweep file was read."""
+    extensions: int = 0
+    """How many times the sweep was extended after it had finished."""
 
     @cached_property
     def trained_on(self) -> list[str]:
@@ -93,16 +124,24 @@ class Plan:
     @cached_property
     def contenders(self) -> list[Contender]:
         return [
-            Contender(self.key(scenario, label), label, scenario, _on_scenario(entry, scenario))
+            Contender(
+                self.key(scenario, row.label), row.label, scenario, row.entry, row.values, label
+            )
             for scenario in self.trained_on
             for label, entry in self.spec.agents.items()
             if scenario in (entry.scenarios or self.trained_on)
+            for row in rows_of(label, entry, scenario)
         ]
 
     def folds(self, contender: Contender) -> tuple[int, ...]:
         """The other test places for which its chosen configuration is trained again."""
         is_fitted = not issubclass(contender.agent, Rule)
         return self.scenarios[contender.scenario].folds if is_fitted else ()
+
+    def params_at(self, contender: Contender, point: Point) -> dict[str, Any]:
+        """Every parameter of a trial at this point."""
+        scenario = self.scenarios[contender.scenario]
+        return contender.with_defaults(contender.space.params_at(point), scenario)
 
     def key(self, scenario: str, label: str) -> str:
         key = label if len(self.scenarios) == 1 else f"{scenario}.{label}"
@@ -112,12 +151,3 @@ class Plan:
         """Every trial of a stage gets the same seeds, so that luck differs less between them."""
         entropy = [self.spec.seed, *stage.encode()]
         return [int(word >> 1) for word in np.random.SeedSequence(entropy).generate_state(count)]
-
-
-def _on_scenario(entry: AgentEntry, scenario: str) -> AgentEntry:
-    if entry.scenario_params is None:
-        return entry
-    params = entry.scenario_params.get(scenario, entry.params or {})
-    trials = min(entry.trials or math.inf, Space(params).size)
-    own = {"params": params, "trials": int(trials) if trials <= MAX_TRIALS else None}
-    return entry.model_copy(update=own)

@@ -12,6 +12,7 @@ from pydantic import (
     model_validator,
 )
 
+from wattsweep.sweep.samplers import SamplerName
 from wattsweep_envs.support.spec import Name, Spec
 
 MAX_TRIALS = 100_000
@@ -30,7 +31,9 @@ OBJECTIVE_MEASURES: dict[Objective, str] = {
 class Search(Spec):
     """Settings that the sweep gives to every agent, and that an agent can override."""
 
-    sampler: Literal["tpe", "random", "grid"] = "tpe"
+    sampler: SamplerName = "tpe"
+    """How configurations are drawn: `tpe`, `random`, `grid`, `qmc`, `cmaes` or `gp`. From Python,
+    also an Optuna sampler or a Tune `Searcher`."""
     trials: int | None = Field(None, ge=1, le=MAX_TRIALS)
     minutes: PositiveFloat | None = None
     seeds: int = Field(2, ge=1, le=MAX_SEEDS)
@@ -39,7 +42,7 @@ class Search(Spec):
     prune: bool = True
     grace: float = Field(0.3, ge=0.01, lt=1)
     concurrent: int | None = Field(None, ge=1)
-    """At most this many search trials at once. By default, only TPE sets itself a limit."""
+    """At most this many search trials at once. By default, a sampler that learns has a limit."""
     cpus: PositiveFloat = 1.0
     gpus: NonNegativeFloat = 0.0
 
@@ -53,6 +56,22 @@ class AgentEntry(Search):
     """For a scenario's name, what is searched there in place of `params`."""
     optional: bool = False
     """Whether it is skipped, rather than refused, on a scenario that it cannot run on."""
+    ablate: tuple[str, ...] = ()
+    """A choice in `params`, or a list of them. Each value, or each combination of values, gets its
+    own search and its own row."""
+    start_from: tuple[dict[str, Any], ...] = ()
+    """Configurations to try first. What one leaves out has its default if that is in the space,
+    and is otherwise drawn."""
+
+    @field_validator("ablate", "start_from", mode="before")
+    @classmethod
+    def _allow_one(cls, given: Any) -> Any:
+        return (given,) if isinstance(given, str | dict) else () if given is None else given
+
+    @field_validator("ablate")
+    @classmethod
+    def _each_once(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(names))
 
 
 class SweepSpec(Search):
@@ -114,3 +133,5 @@ class Request(BaseModel):
     scenario: str | dict[str, Any] | None = None
     settings: dict[str, Any] = {}
     folder: Path
+    samplers: dict[str, Any] = Field(default_factory=dict, exclude=True)
+    """The user's sampler objects, by the texts that stand for them."""

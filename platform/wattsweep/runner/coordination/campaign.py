@@ -3,7 +3,6 @@
 import itertools
 import time
 from collections import Counter
-from typing import Any
 
 from pydantic import ValidationError
 
@@ -16,10 +15,10 @@ from wattsweep.scoring.selection import best_configurations, chosen_finalists
 from wattsweep.sweep.plan import Contender, Plan
 from wattsweep.sweep.space import Point
 from wattsweep.sweep.spec import MAX_TRIALS
-from wattsweep_envs.support.spec import Spec
 
-GIVE_UP_AFTER_FAILURES = 4
-"""An agent whose trials have all failed so far gets no more after this many."""
+GIVE_UP_AFTER_FAILURES = 12
+"""An agent whose trials have all failed so far gets no more after this many. One that works on
+half of its space is that unlucky once in 4,096 sweeps."""
 
 
 class Campaign:
@@ -38,6 +37,8 @@ class Campaign:
         self._numbers = itertools.count()
         self._running: Counter[Stage] = Counter()
         self._ended = self._failed = 0
+        self._has_no_proposal = False
+        self._former_finalists: set[int] = set()
         self._complete: dict[Stage, list[Trial]] = {"search": [], "final": [], "rotation": []}
 
     @property
@@ -55,7 +56,12 @@ class Campaign:
     @property
     def startable(self) -> int:
         """How many search trials could start now."""
-        if self._stage != "search" or GIVE_UP_AFTER_FAILURES <= self._failed == self._ended:
+        patience = GIVE_UP_AFTER_FAILURES * (1 + self._plan.extensions)
+        if (
+            self._stage != "search"
+            or self._has_no_proposal
+            or patience <= self._failed == self._ended
+        ):
             return 0
         running = self._running["search"]
         by_count = min(self._limit - self._ended, self.search.max_concurrent) - running
@@ -82,15 +88,19 @@ class Campaign:
             if trial.status != "running":
                 self._leave(trial)
         unfinished = [trial for trial in trials if trial.status == "running"]
-        return unfinished + self._follow_ups(
-            is_search_over=any(t.stage != "search" for t in trials)
-        )
+        self._former_finalists = {trial.number for trial in trials if trial.stage == "final"}
+        # Finalists show that the search is over, unless an extension has opened it again.
+        is_search_over = bool(self._former_finalists) and not self._plan.extensions
+        return unfinished + self._follow_ups(is_search_over=is_search_over)
 
     def next_search_trials(self) -> list[Trial]:
         """Draw the next configuration, and return what is to run for it."""
         # After a crash, trials that had no record yet leave gaps in the numbers.
         number = next(n for n in self._numbers if self._search_id(n) not in self._ids)
-        trial = self._new_trial(number, self.search.propose(number))
+        if (point := self.search.propose(number)) is None:
+            self._numbers, self._has_no_proposal = itertools.count(number), True
+            return self._follow_ups()
+        trial = self._new_trial(number, point)
         self.shape = self.shape_of(trial)
         return [self._enter(trial)]
 
@@ -148,6 +158,7 @@ class Campaign:
             self._complete[trial.stage].append(trial.model_copy(update={"curve": trial.curve[-1:]}))
         if trial.stage == "search":
             self.search.tell(trial)
+            self._has_no_proposal = False
             self._ended += 1
             self._failed += trial.status == "failed"
             if self._time:
@@ -166,7 +177,11 @@ class Campaign:
         return new
 
     def _finalists(self) -> list[Trial]:
-        best = best_configurations(self._complete["search"], self.contender.entry.finalists)
+        """Those from before an extension stay, on as many seeds as the new ones."""
+        complete = self._complete["search"]
+        best = best_configurations(complete, self.contender.entry.finalists)
+        former = self._former_finalists - {trial.number for trial in best}
+        best += [trial for trial in complete if trial.number in former]
         return [trial for earlier in best for trial in self._final_seeds(earlier)]
 
     def _folds(self) -> list[Trial]:
@@ -190,7 +205,7 @@ class Campaign:
             stage="search",
             number=number,
             point=point,
-            params=self._with_defaults(self.contender.space.params_at(point), self.contender),
+            params=self._plan.params_at(self.contender, point),
             seeds=self._plan.seeds("search", self.contender.entry.seeds),
             started=time.time(),
         )
@@ -210,11 +225,3 @@ class Campaign:
 
     def _search_id(self, number: int) -> str:
         return self.contender.key + ("" if number == UNSEARCHED else f"-{number:03d}")
-
-    def _with_defaults(self, params: dict[str, Any], contender: Contender) -> dict[str, Any]:
-        agent, scenario = contender.agent, self._plan.scenarios[contender.scenario]
-        try:
-            valid: Spec = agent.params_on(scenario, agent.Params.model_validate(params))
-            return valid.model_dump(mode="json")
-        except ValidationError:
-            return params  # the worker fails this one trial, with the reason

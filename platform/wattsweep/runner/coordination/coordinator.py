@@ -8,6 +8,7 @@ import time
 import zipfile
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 from wattsweep.results.checkpoints import Storage, checkpoint_name
 from wattsweep.results.files import write_atomically
@@ -16,7 +17,7 @@ from wattsweep.results.records import Status, Trial
 from wattsweep.runner.coordination.campaign import Campaign
 from wattsweep.runner.coordination.capacity import Capacity, Shape
 from wattsweep.runner.coordination.journal import new_journal
-from wattsweep.runner.coordination.proposer import Proposer
+from wattsweep.runner.coordination.proposer import proposers_of
 from wattsweep.runner.coordination.shared import SharedCampaign
 from wattsweep.runner.training.messages import Assignment, Report
 from wattsweep.scoring.shared_trials import SharedTrials
@@ -140,12 +141,18 @@ class Coordinator:
     def _start_campaigns(self) -> dict[str, Campaign]:
         """Each contender's campaign. In a shared search, one serves all of an agent's scenarios."""
         plan, journal = self._folder.plan, new_journal(self._folder.journal)
+        given = self._folder.samplers
         if not plan.is_shared:
-            return {c.key: Campaign(c, plan, Proposer(c, plan, journal)) for c in plan.contenders}
+            searches = proposers_of(plan.contenders, plan, journal, given)
+            return {s.contender.key: Campaign(s.contender, plan, s) for s in searches}
         shared, campaigns = SharedTrials(plan, self._folder.sites), dict[str, Campaign]()
-        for label in dict.fromkeys(contender.label for contender in plan.contenders):
-            own = [contender for contender in plan.contenders if contender.label == label]
-            campaign = SharedCampaign(own, plan, journal, shared, self._on_change, self._pass_over)
+        by_label = defaultdict(list)
+        for contender in plan.contenders:
+            by_label[contender.label].append(contender)
+        wholes = [replace(own[0], key=label) for label, own in by_label.items()]
+        for search in proposers_of(wholes, plan, journal, given):
+            own = by_label[search.contender.label]
+            campaign = SharedCampaign(own, plan, search, shared, self._on_change, self._pass_over)
             campaigns |= {contender.key: campaign for contender in own}
         return campaigns
 

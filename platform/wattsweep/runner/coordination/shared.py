@@ -6,9 +6,6 @@ only their parts, so a trial spreads over the cluster, and resumes, scenario by 
 
 import time
 from collections.abc import Callable, Iterable
-from dataclasses import replace
-
-import optuna
 
 from wattsweep.results.records import UNSEARCHED, Trial
 from wattsweep.runner.coordination.campaign import Campaign
@@ -26,13 +23,13 @@ class SharedCampaign(Campaign):
         self,
         contenders: list[Contender],
         plan: Plan,
-        journal: optuna.storages.BaseStorage,
+        search: Proposer,
         shared: SharedTrials,
         on_change: Callable[[Trial], None],
         pass_over: Callable[[str, bool], None],
     ) -> None:
-        whole = replace(contenders[0], key=contenders[0].label)
-        super().__init__(whole, plan, Proposer(whole, plan, journal))
+        whole = search.contender
+        super().__init__(whole, plan, search)
         self._contenders = {contender.key: contender for contender in contenders}
         self._shared, self._on_change, self._pass_over = shared, on_change, pass_over
         self._tuning = shared.order[whole.label]
@@ -141,7 +138,7 @@ class SharedCampaign(Campaign):
 
     def _on(self, contender: Contender, whole: Trial) -> Trial:
         """The part of a trial on one scenario."""
-        params = self._with_defaults(contender.space.params_at(whole.point), contender)
+        params = self._plan.params_at(contender, whole.point)
         own = {"id": self._id_on(contender, whole), "contender": contender.key, "params": params}
         return Trial(**dict(whole) | own | {"curve": [], "started": time.time()})
 

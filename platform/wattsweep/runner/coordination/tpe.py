@@ -1,5 +1,6 @@
 """Optuna's tree-structured Parzen estimator, at a cost that does not grow with the search."""
 
+from collections import deque
 from collections.abc import Container
 from typing import Any
 
@@ -8,8 +9,11 @@ import optuna
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
+from wattsweep.results.records import Trial
 from wattsweep.sweep.space import Point
 
+MIN_SCORED = 2
+"""TPE needs a better trial and a worse one."""
 REMEMBERED = 256
 """Ended trials that the model is fitted to: the best, and then the latest."""
 BEST_REMEMBERED = 32
@@ -23,7 +27,12 @@ ENDED_FOR_EACH_PROPOSAL, MAX_PROPOSALS = 16, 16
 
 
 class Tpe:
-    def __init__(self, distributions: dict[str, BaseDistribution], objectives: int) -> None:
+    """It leaves the first `random_trials` to chance."""
+
+    def __init__(
+        self, distributions: dict[str, BaseDistribution], objectives: int, random_trials: int
+    ) -> None:
+        self._random_trials = random_trials
         self._space = {n: d for n, d in sorted(distributions.items()) if not d.single()}
         self._evidence = _Evidence()
         self._study = optuna.create_study(
@@ -35,26 +44,28 @@ class Tpe:
         self._asking = self._evidence.get_trial(0)
         self._proposals: list[Point] = []
 
-    @property
-    def ended(self) -> int:
-        return len(self._evidence.ended)
-
-    def tell(self, trial: FrozenTrial) -> None:
+    def tell(self, trial: Trial, frozen: FrozenTrial) -> None:
         """A running trial is judged by the last rung that it has reported, as a pruned one is.
 
         Poor trials end first, so otherwise a wide search would begin by learning from them alone.
         Before its first rung a trial counts as poor, which keeps the next proposals away from it.
+        Optuna would ignore a failed trial, so that is shown as one which never reaches a rung.
         """
-        self._evidence.running.pop(trial.number, None)
-        if trial.state == TrialState.RUNNING:
-            trial.state = TrialState.PRUNED if trial.intermediate_values else trial.state
-            self._evidence.running[trial.number] = trial
-        elif trial.state != TrialState.FAIL:
-            self._evidence.add_ended(trial)
+        self._evidence.running.pop(frozen.number, None)
+        if frozen.state == TrialState.RUNNING:
+            frozen.state = TrialState.PRUNED if frozen.intermediate_values else frozen.state
+            self._evidence.running[frozen.number] = frozen
+        elif frozen.state == TrialState.FAIL:
+            frozen.state = TrialState.RUNNING
+            self._evidence.failed.append(frozen)
+        else:
+            self._evidence.add_ended(frozen)
 
-    def propose(self, seed: int) -> Point:
+    def propose(self, number: int, seed: int) -> Point:
+        if number < self._random_trials or (scored := len(self._evidence.ended)) < MIN_SCORED:
+            return {}
         if not self._proposals:
-            count = min(MAX_PROPOSALS, max(1, self.ended // ENDED_FOR_EACH_PROPOSAL))
+            count = min(MAX_PROPOSALS, max(1, scored // ENDED_FOR_EACH_PROPOSAL))
             draws = count * min(CANDIDATES, CANDIDATES_A_FIT // count)
             sampler = _SeveralAtOnce(seed=seed, n_startup_trials=0, n_ei_candidates=draws)
             sampler.sample_relative(self._study, self._asking, self._space)
@@ -85,6 +96,7 @@ class _Evidence(optuna.storages.InMemoryStorage):
         super().__init__()
         self.ended: list[FrozenTrial] = []
         self.running: dict[int, FrozenTrial] = {}
+        self.failed: deque[FrozenTrial] = deque(maxlen=REMEMBERED)
 
     def add_ended(self, trial: FrozenTrial) -> None:
         self.ended.append(trial)
@@ -97,8 +109,8 @@ class _Evidence(optuna.storages.InMemoryStorage):
     def get_all_trials(
         self, study_id: int, deepcopy: bool = True, states: Container[TrialState] | None = None
     ) -> list[FrozenTrial]:
-        latest_running = list(self.running.values())[-REMEMBERED:]
-        return [t for t in (*self.ended, *latest_running) if states is None or t.state in states]
+        shown = (*self.ended, *self.failed, *list(self.running.values())[-REMEMBERED:])
+        return [trial for trial in shown if states is None or trial.state in states]
 
 
 def _least_beaten(trials: list[FrozenTrial]) -> set[int]:

@@ -123,9 +123,12 @@ def test_a_network_that_diverges_fails_with_its_reason_and_the_sweep_goes_on(sta
 
 
 def test_an_agent_that_always_fails_is_given_up_early(start):
-    agents = {"broken": {"agent": "dial", "params": ERROR | {"fails": True}}, "schedule": {}}
+    agents = {
+        "broken": {"agent": "dial", "params": ERROR | {"fails": True}},
+        "schedule": {"trials": 1},
+    }
     folder = finished(start({"trials": 500, "agents": agents}))
-    assert sum(trial.contender == "broken" for trial in folder.trials()) == 4
+    assert sum(trial.contender == "broken" for trial in folder.trials()) == 12
     assert "came off" in folder.scores().boards[0].failures["broken"]
 
 

@@ -1,0 +1,77 @@
+name: ablations
+description: Which learning rate, decay schedule, state space and reward? Needs wattsweep[sites].
+# The benchmark's eight sites, under the two tariffs that need no folds. Every row chooses on the
+# four tuning sites. The intervals resample sites, so one seed on each scenario is enough.
+scenarios: ["simbench-*-time-of-use", "simbench-*-day-ahead"]
+search: shared
+seeds: 1
+finalists: 1
+final_seeds: 1
+
+# The best learning rate depends on the other three, so each of their values searches it again.
+agents:
+  q-rate:
+    agent: q-learning
+    ablate: learning_rate
+    params: &table
+      update: all
+      episodes: 8000
+      learning_rate: {choice: [0.05, 0.2, 0.7]}
+  q-decay:
+    agent: q-learning
+    ablate: learning_rate_decay
+    params:
+      <<: *table
+      learning_rate_decay: {choice: [constant, linear, exponential, visits]}
+  q-state:
+    agent: q-learning
+    ablate: observation
+    params:
+      <<: *table
+      observation:
+        choice:
+          clock: [hour, soc]
+          prices: [hour, price_rank, soc]
+          full: [hour, price_rank, net_load_24h, soc]
+  q-reward:
+    agent: q-learning
+    ablate: reward
+    params:
+      <<: *table
+      reward: &rewards
+        choice:
+          saving: {saving: 1}
+          bill: {energy_cost: 1, wear: 1}
+          shaped: {saving: 1, clipped_action: 0.02}
+
+  ppo-rate:
+    agent: ppo
+    ablate: learning_rate
+    params: &network
+      steps: 400000           # about a quarter of its default, to end within the hour
+      learning_rate: {choice: [0.001, 0.003, 0.01]}
+  ppo-decay:
+    agent: ppo
+    ablate: learning_rate_decay
+    params:
+      <<: *network
+      learning_rate_decay: {choice: [constant, linear, exponential]}
+  ppo-state:
+    agent: ppo
+    ablate: observation
+    params:
+      <<: *network
+      observation:
+        choice:
+          clock: [hour_sin, hour_cos, soc]
+          prices: [hour_sin, hour_cos, price, price_rank, soc]
+          full:
+            [hour_sin, hour_cos, day_type, soc, net_load, net_load_24h, net_load_forecast,
+             surplus_ahead, deficit_ahead, price, price_mean_ahead, price_rank, price_position,
+             price_gain, dearer_need]
+  ppo-reward:
+    agent: ppo
+    ablate: reward
+    params:
+      <<: *network
+      reward: *rewards
