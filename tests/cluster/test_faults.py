@@ -55,16 +55,10 @@ def assert_went_on_from_checkpoints(laptop, probe, held):
 
 
 def test_the_driver_is_killed_at_every_stage(reference, stack, laptop, probe):
-    probe.shut(MID_TRIAL, after=1)
+    """During the search, it is killed in `test_three_hosts.py`."""
+    probe.shut(MID_TRIAL)
     driver = laptop.run()
     driver.until(lambda: "Starting Ray" in driver.output, "the results folder")
-    kill_driver(driver, probe, MID_TRIAL)
-
-    # During the search.
-    driver = laptop.resume()
-    held = hold_trials(driver, probe)
-    finished = driver.until(laptop.finished_trials, "a trial to finish")
-    assert "is still running" in laptop.resume().ends_with(2)
     kill_driver(driver, probe, MID_TRIAL)
     probe.open(MID_TRIAL)
 
@@ -73,11 +67,12 @@ def test_the_driver_is_killed_at_every_stage(reference, stack, laptop, probe):
     probe.shut(last_finalist)
     driver = laptop.resume()
     driver.until(lambda: len(laptop.finished_trials()) == TRIALS + 1, "the first finalist")
-    finished = laptop.finished_trials() | finished
+    finished = laptop.finished_trials()
+    assert "is still running" in laptop.resume().ends_with(2)
     kill_driver(driver, probe, last_finalist)
     probe.open(last_finalist)
 
-    # While it scores the test weeks.
+    # While a worker scores the test weeks.
     probe.shut("scoring")
     driver = laptop.resume()
     driver.until(lambda: probe.held("scoring"), "scoring to start")
@@ -99,7 +94,6 @@ def test_the_driver_is_killed_at_every_stage(reference, stack, laptop, probe):
     assert laptop.results().scores() == scores
     laptop.assert_nothing_lost(reference)
     assert_kept(laptop, probe, finished)
-    assert_went_on_from_checkpoints(laptop, probe, held)
 
 
 def test_signals_and_truncated_files(reference, laptop, probe):
@@ -138,14 +132,22 @@ def test_signals_and_truncated_files(reference, laptop, probe):
     assert_went_on_from_checkpoints(laptop, probe, held)
 
 
-def test_nodes_come_and_go_and_a_worker_is_killed(reference, stack, laptop, probe):
+def test_nodes_come_and_go_a_worker_is_killed_and_mlflow_is_down(reference, stack, laptop, probe):
+    def count_logged():
+        ended = [run for run in laptop.mlflow_runs() if run.info.status != "RUNNING"]
+        return sum(run.data.tags.get("level") == "trial" for run in ended)
+
     def count_handed_out():
         return sum(trial.status == "running" for trial in laptop.results().trials())
 
+    last_finalist = f"seed-{reference.plan.seeds('final', 2)[1]}"
     probe.shut(MID_TRIAL, after=1)
+    probe.shut(last_finalist)
     driver = laptop.run()
-    hold_trials(driver, probe)
+    assert {mark["node"] for mark in hold_trials(driver, probe)} == {"worker-1", "worker-2"}
     finished = driver.until(laptop.finished_trials, "a trial to finish")
+    driver.until(count_logged, "MLflow to have a trial", every_s=0.5)
+    stack.running["mlflow"].kill()
     try:
         newcomer = stack.add_worker("worker-3")
         held = hold_trials(driver, probe, count=3)
@@ -155,35 +157,16 @@ def test_nodes_come_and_go_and_a_worker_is_killed(reference, stack, laptop, prob
         psutil.Process(victim).kill()
         newcomer.kill()
         probe.open(MID_TRIAL)
-        driver.ends_with(0)
-    finally:
-        stack.remove_worker("worker-3")
-    laptop.assert_nothing_lost(reference)
-    assert_kept(laptop, probe, finished)
-    assert_went_on_from_checkpoints(laptop, probe, held)
-
-
-def test_mlflow_is_down_for_part_of_the_run(reference, stack, laptop, probe):
-    def count_logged():
-        ended = [run for run in laptop.mlflow_runs() if run.info.status != "RUNNING"]
-        return sum(run.data.tags.get("level") == "trial" for run in ended)
-
-    last_finalist = f"seed-{reference.plan.seeds('final', 2)[1]}"
-    probe.shut(MID_TRIAL, after=1)
-    probe.shut(last_finalist)
-    driver = laptop.run()
-    hold_trials(driver, probe)
-    driver.until(count_logged, "MLflow to have a trial", every_s=0.5)
-    stack.running["mlflow"].kill()
-    try:
-        probe.open(MID_TRIAL)
         driver.until(lambda: len(laptop.finished_trials()) > TRIALS, "the search to end without it")
     finally:
         stack.start_mlflow()
+        stack.remove_worker("worker-3")
     driver.until(lambda: count_logged() > TRIALS, "MLflow to catch up", every_s=0.5)
     probe.open(last_finalist)
     assert "warning: MLflow" not in driver.ends_with(0)
     laptop.assert_nothing_lost(reference)
+    assert_kept(laptop, probe, finished)
+    assert_went_on_from_checkpoints(laptop, probe, held)
     assert_trained_once(probe, laptop.results().trials())
 
 

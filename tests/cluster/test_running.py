@@ -6,26 +6,12 @@ import sys
 
 import pytest
 
-from cluster.laptop import MID_TRIAL, PROBE, TABLE, TRIALS
+from cluster.laptop import MID_TRIAL, PROBE, TRIALS
 from cluster.probe import write_distribution
 from cluster.processes import Process, free_port
+from wattsweep.results.folder import SweepFolder
 
 pytestmark = pytest.mark.cluster
-
-
-def test_two_nodes_give_the_results_of_one_machine(reference, laptop, probe):
-    laptop.write_sweep({"probe": PROBE, "q-learning": TABLE | {"prune": False}})
-    probe.shut(MID_TRIAL)
-    driver = laptop.run()
-    driver.until(lambda: len(probe.held(MID_TRIAL)) == 2, "both nodes to be busy")
-    assert {mark["node"] for mark in probe.held(MID_TRIAL)} == {"worker-1", "worker-2"}
-    probe.open(MID_TRIAL)
-    driver.ends_with(0)
-
-    laptop.assert_nothing_lost(reference)
-    finalist = next(run for run in laptop.mlflow_runs() if run.data.tags.get("stage") == "final")
-    artifacts = laptop.mlflow().list_artifacts(finalist.info.run_id, "checkpoint/policy")
-    assert "checkpoint/policy/policy.json" in [artifact.path for artifact in artifacts]
 
 
 def test_two_sweeps_start_at_once_on_a_new_folder(reference, laptop):
@@ -36,13 +22,17 @@ def test_two_sweeps_start_at_once_on_a_new_folder(reference, laptop):
         laptop.assert_nothing_lost(reference, laptop.results(name))
 
 
-def test_a_failing_trial_spares_the_rest(laptop):
+def test_a_ray_job_uses_its_cluster_and_a_failing_trial_spares_the_rest(stack, laptop, probe):
     params = {"gain": {"choice": [0.3, 0.6]}, "mishap": {"choice": ["none", "raise"]}}
     crasher = {"agent": "probe", "params": {"mishap": "die"}}
     laptop.write_sweep({"probe": {"params": params}, "crasher": crasher}, prune=False)
-    laptop.run().ends_with(0)
+    submit = ["ray", "job", "submit", "--address", stack.dashboard, "--working-dir", "."]
+    job = laptop.start(*submit, "--", "wattsweep", "run", "sweep.yaml")
+    assert "which RAY_ADDRESS names" in job.ends_with(0)
+    assert {entry["node"] for entry in probe.rounds()} <= {"worker-1", "worker-2"}
 
-    results = laptop.results()
+    results = SweepFolder.open(stack.shared / "runs", laptop.name)
+    assert results.report_file.exists()
     for trial in results.trials():
         assert trial.status == ("complete" if trial.params["mishap"] == "none" else "failed")
     failed = next(trial for trial in results.trials() if trial.params["mishap"] == "raise")
@@ -80,7 +70,7 @@ def test_other_versions_and_unshared_storage_are_named(stack, laptop, probe, tmp
         stack.add_worker("old", PYTHONPATH=f"{site}:{stack.environment['PYTHONPATH']}")
         assert "has numba 0.1, and this machine" in driver.ends_with(2)
         assert not probe.rounds(node="old")
-        laptop.join = ["--address", stack.address]
+        laptop.join[-1] = laptop.folder / "unshared"
         output = laptop.run().ends_with(2)
     finally:
         stack.remove_worker("old")
@@ -88,7 +78,7 @@ def test_other_versions_and_unshared_storage_are_named(stack, laptop, probe, tmp
     assert not laptop.results().trials()
     if not stack.hides_laptop:
         pytest.skip("without mount namespaces, every node shares every folder")
-    assert output.count(f"does not share {laptop.results().checkpoints}") == 3
+    assert output.count(f"does not share {laptop.join[-1]}") == 3
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import shutil
 
 import pytest
 
-from cluster.laptop import MID_TRIAL
+from cluster.laptop import MID_TRIAL, PROBE, TABLE
 from cluster.processes import free_port, wait_for
 from wattsweep.results.folder import SweepFolder
 
@@ -39,20 +39,16 @@ def test_a_submitted_sweep_needs_no_laptop(reference, stack, laptop, probe):
 def test_run_submits_to_a_dashboard_and_a_taken_name_is_numbered(reference, stack, laptop):
     home = stack.shared / "elsewhere"
     (home / laptop.name).mkdir(parents=True)
+    laptop.write_sweep({"probe": PROBE, "q-learning": TABLE | {"prune": False}})
     laptop.join = ["--address", stack.dashboard, "--home", home, "--json"]
     output = laptop.run().ends_with(0)
     printed, _ = json.JSONDecoder().raw_decode(output, output.index('{\n  "job"'))
     assert (printed["folder"], printed["finished"]) == (str(home / f"{laptop.name}-2"), True)
     laptop.assert_nothing_lost(reference, SweepFolder.open(home, printed["name"]))
-
-
-def test_run_in_a_ray_job_uses_the_jobs_cluster(stack, laptop, probe):
-    laptop.write_sweep({"probe": {"params": {"gain": 0.5}}})
-    submit = ["ray", "job", "submit", "--address", stack.dashboard, "--working-dir", "."]
-    output = laptop.start(*submit, "--", "wattsweep", "run", "sweep.yaml")
-    assert "which RAY_ADDRESS names" in output.ends_with(0)
-    assert {entry["node"] for entry in probe.rounds()} <= {"worker-1", "worker-2"}
-    assert SweepFolder.open(stack.shared / "runs", laptop.name).report_file.exists()
+    runs = laptop.mlflow_runs(printed["name"])
+    finalist = next(run for run in runs if run.data.tags.get("stage") == "final")
+    artifacts = laptop.mlflow().list_artifacts(finalist.info.run_id, "checkpoint/policy")
+    assert "checkpoint/policy/policy.json" in [artifact.path for artifact in artifacts]
 
 
 def test_what_is_refused_is_explained_on_the_laptop(stack, laptop):

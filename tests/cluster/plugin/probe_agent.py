@@ -6,6 +6,7 @@ It meets the test in the folder `PROBE_DIR`; `cluster.probe` is the test's side.
 import json
 import os
 import time
+import traceback
 from contextlib import suppress
 from pathlib import Path
 
@@ -36,6 +37,7 @@ class Probe(Rule[ProbeParams]):
     def train(self, until=1.0):
         self.steps += 1
         who = {"gain": self.params.gain, "seed": self.seed, "round": self.steps}
+        who["site"] = self.scenario.name
         _pass_gate(f"round-{self.steps}", who)
         _pass_gate(f"seed-{self.seed}", who)
         if self.steps == 2 and self.params.mishap == "raise":
@@ -59,7 +61,7 @@ class Probe(Rule[ProbeParams]):
 
     @staticmethod
     def controller(params, timeline, plant):
-        if "PROBE_NODE" not in os.environ:
+        if any(frame.f_code.co_name == "score_board" for frame, _ in traceback.walk_stack(None)):
             _pass_gate("scoring", {})
         request_kw = params.gain * feature_column("balancing_power", timeline, plant)
         return lambda rows, soc: request_kw[rows]
