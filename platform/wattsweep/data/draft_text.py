@@ -12,8 +12,9 @@ import yaml
 from wattsweep.data.choosing.entry import Entry, Keys
 from wattsweep.data.columns.survey import Channel, Survey
 from wattsweep.data.draft import Draft
-from wattsweep_envs.series.common.findings import RepairLog
+from wattsweep_envs.series.common.findings import RepairLog, quoted
 from wattsweep_envs.series.common.trace import when
+from wattsweep_envs.series.files.table import Column
 from wattsweep_envs.series.times.steps import describe_step, find_steps
 from wattsweep_envs.support.errors import InputError
 from wattsweep_envs.support.yaml_file import parse_yaml
@@ -71,15 +72,26 @@ def _describe(survey: Survey, uses: dict[Channel, str]) -> Iterator[str]:
     yield f"Times ({kind}): {', '.join(axis.columns)}"
 
     channels = survey.channels
-    width = min(60, max((len(channel.label) for channel in channels), default=0) + 1)
+    labels = ["column", *(c.label for c in channels), *(c.name for c in survey.other_columns)]
+    width = min(60, max(map(len, labels)) + 1)
     yield f"  {'column':{width}} {'unit':8} {'values':>9} {'lowest':>11} {'highest':>11}  used as"
     for channel in channels:
         unit = channel.unit.name if channel.unit else "?" if channel.may_be_power else "-"
         figures = f"{channel.count:9,} {channel.low:11.6g} {channel.high:11.6g}"
         yield f"  {channel.label[:width]:{width}} {unit:8} {figures}  {uses.get(channel, '')}"
+    registers = {name for channel in channels for name in channel.where}
+    for column in survey.other_columns:
+        use = "names the registers" if column.name in registers else _why_no_channel(column)
+        yield f"  {column.name[:width]:{width}} {'':42}  {use}"
     for repair in survey.records.log.repairs:
         if repair.kind in _LEFT_OUT:
             yield from textwrap.wrap(repair.message, _WIDTH - 2, subsequent_indent="  ")
+
+
+def _why_no_channel(column: Column) -> str:
+    if not column.sample:
+        return "left out: empty"
+    return f"not read as a series; its first cell is {quoted(column.sample[0])}"
 
 
 def _comment(text: str) -> str:

@@ -54,7 +54,8 @@ _NOT_REAL_POWER = re.compile(r"(?<![a-z])([km]?var?h?|m3|m³)(?![a-z])")
 
 def _plainly(text: str) -> str:
     # Part a unit from the word it is joined to: "TotWhOut".
-    text = re.sub(r"(?<=Wh)(?=[A-Z])", " ", text[:300])
+    text = re.sub(r"(?<=Wh)(?=[A-Z])|(?<=[a-zA-Z2])(?=Per[kKM])", " ", text[:300])
+    text = re.sub(r"(?i)(?<![a-z])per(?=[km]wh)", "per ", text)
     text = re.sub(r"(?<=[a-z]{2})(?=(?:[kKM]?Wh?|Kwh?)(?![a-z]))(?<![kK])", " ", text)
     text = text.lower().replace("_", " ")
     for pattern, plain in _SPELLINGS:

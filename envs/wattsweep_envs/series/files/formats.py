@@ -23,7 +23,7 @@ from wattsweep_envs.series.files import archive as archives
 from wattsweep_envs.series.files.cells import CellGrid
 from wattsweep_envs.series.files.delimited import read_delimited
 from wattsweep_envs.series.files.green_button import is_green_button, read_green_button
-from wattsweep_envs.series.files.nem12 import is_nem12, read_nem12
+from wattsweep_envs.series.files.nem12 import is_nem12, read_if_nem12, read_nem12
 from wattsweep_envs.series.files.structured import read_json, read_parquet
 from wattsweep_envs.series.files.workbook import read_workbook, sheet_names
 from wattsweep_envs.support.encoding import decode_telling, first_foreign_word
@@ -79,7 +79,7 @@ def read_grid(path: Path, encoding: str | None = None, sheet: str | None = None)
                 return _read_member(archive, encoding, sheet)
         magic = _magic(path)
         if magic in _WORKBOOKS:
-            return read_workbook(path, sheet)
+            return read_if_nem12(read_workbook(path, sheet))
         if sheet is not None:
             raise SeriesError("the file is not a workbook or an archive. Remove `sheet`.", "sheet")
         if magic == _PARQUET:
@@ -139,7 +139,7 @@ def _read_member(archive: zipfile.ZipFile, encoding: str | None, wanted: str | N
         raise SeriesError(message, "file")
     if data.startswith(_WORKBOOKS):
         try:
-            grid = read_workbook(data, None, members[name].compress_size)
+            grid = read_if_nem12(read_workbook(data, None, members[name].compress_size))
         except SeriesError as error:
             fix = " Unpack the archive first." if error.key == "sheet" else ""
             raise SeriesError(f"{quoted(name)}: {error}{fix}") from None

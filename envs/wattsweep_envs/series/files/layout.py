@@ -58,6 +58,8 @@ def _first_data_row(grid: CellGrid, head: np.ndarray) -> tuple[int, int]:
     """The column that best tells data from other lines, and the first data among `head`."""
     tops = [cells.take(head) for cells in grid.columns]
     dated = [matches(cells, _DATED) for cells in tops]
+    is_header = np.sum(dated, axis=0) > max(_SURE_RUN, 0.75 * len(tops))  # a column for each time
+    dated = [sign & ~is_header for sign in dated]
     numeric = [matches(cells, _NUMBER) for cells in tops]
     has_dates = max(map(np.sum, dated)) >= max(1, 0.5 * max(map(np.sum, numeric)))
     signs: list[Flags] = dated if has_dates else numeric

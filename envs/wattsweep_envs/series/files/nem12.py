@@ -21,7 +21,7 @@ _MARKET_OFFSET = "+10:00"  # Brisbane's, everywhere and all year
 _START = re.compile(
     rb'(?im)^"?(?:100"?([,;\t])"?NEM12|200"?([,;\t])[^\r\n]*+[\s,;]*+"?300"?[,;\t]"?\d{8}\b)'
 )
-_START_BYTES = 4000
+_START_BYTES, _START_ROWS = 4000, 10
 
 
 @dataclass(frozen=True)
@@ -76,11 +76,21 @@ def read_nem12(data: bytes) -> CellGrid:
     return CellGrid(list(columns.values()), list(columns), repairs=(left_out,))
 
 
+def read_if_nem12(sheet: CellGrid) -> CellGrid:
+    """A sheet as it is, unless it is NEM12 that was saved from a spreadsheet."""
+    top = CellGrid([cells[:_START_ROWS] for cells in sheet.columns])
+    return read_nem12(_as_csv(sheet)) if is_nem12(_as_csv(top)) else sheet
+
+
 def nem12_as_csv(data: bytes) -> bytes:
     """The table of `read_nem12`, as CSV."""
-    grid, text = read_nem12(data), io.StringIO()
+    return _as_csv(read_nem12(data))
+
+
+def _as_csv(grid: CellGrid) -> bytes:
+    text = io.StringIO()
     rows = zip(*(cells.to_pylist() for cells in grid.columns), strict=True)
-    csv.writer(text).writerows([grid.names or [], *rows])
+    csv.writer(text).writerows([grid.names, *rows] if grid.names else rows)
     return text.getvalue().encode()
 
 

@@ -23,17 +23,20 @@ _DATE = re.compile(r"\d{1,4}[-./]\d{1,2}[-./]\d{1,4}")
 _Line = dict[str, str]
 
 
-def with_blocks(table: Table, times_s: Floats, timed: Flags, numbers: list[Column]) -> Table:
+def with_blocks(
+    table: Table, written: Table, times_s: Floats, timed: Flags, numbers: list[Column]
+) -> Table:
     """The table with a column `block`, if headings between its rows explain why times repeat.
 
-    `timed` marks the rows that are measurements, and `numbers` are the columns of values.
+    `written` is the table before it was unfolded, `timed` marks the rows that are measurements,
+    and `numbers` are the columns of values.
     """
     starts, lengths = runs(timed)
     times = pd.Series(times_s[timed])
     repeats = int(times.duplicated().sum())
     if not 1 < len(starts) <= _MOST_BLOCKS or repeats <= 0.05 * len(times) or table.has(BLOCK):
         return table
-    headings = _headings(table, starts, starts + lengths)
+    headings = _headings(written, table.lines[starts], table.lines[starts + lengths - 1])
     block_of_row = (np.searchsorted(starts, np.arange(len(table)), side="right") - 1).clip(0)
     for labels, renamed in _labellings(table, headings, numbers):
         cells = to_cells(labels).take(block_of_row)
@@ -46,15 +49,12 @@ def with_blocks(table: Table, times_s: Floats, timed: Flags, numbers: list[Colum
     return table
 
 
-def _headings(table: Table, starts: np.ndarray, ends: np.ndarray) -> list[list[_Line]]:
+def _headings(table: Table, first_lines: np.ndarray, last_lines: np.ndarray) -> list[list[_Line]]:
     """The last few lines above each block but the first, from the nearest upwards."""
-    rows_above = []
-    for first, last in zip(ends[:-1].tolist(), starts[1:].tolist(), strict=True):
-        # In an unfolded table, a line of the file has become many rows.
-        _, offsets = np.unique(table.lines[first:last], return_index=True)
-        rows_above.append(first + offsets[::-1][:_HEADING_LINES])
+    between = np.searchsorted(table.lines, [last_lines[:-1], first_lines[1:]]).T
+    rows_above = [np.arange(start - 1, end, -1)[:_HEADING_LINES] for end, start in between]
     rows = np.concatenate(rows_above)
-    cells = {c.name: c.cells.take(rows).to_pylist() for c in table.columns if c.name != SLOT}
+    cells = {c.name: c.cells.take(rows).to_pylist() for c in table.columns}
     lines = (dict(zip(cells, line, strict=True)) for line in zip(*cells.values(), strict=True))
     return [[next(lines) for _ in above] for above in rows_above]
 
@@ -64,7 +64,12 @@ def _labellings(
 ) -> Iterator[tuple[list[str], dict[str, str]]]:
     """Ways to name the blocks, the likeliest first, each with the columns to rename for it."""
     names = [column.name for column in numbers]
-    has_headers = bool(names) and all(lines[0][name] for lines in headings for name in names)
+    if not all(headings):
+        return
+    if table.has(SLOT):  # its header has a cell for each slot
+        has_headers = all(sum(map(bool, lines[0].values())) >= 12 for lines in headings)
+    else:
+        has_headers = bool(names) and all(lines[0][n] for lines in headings for n in names)
     if has_headers and not table.has(SLOT):
         differing = [n for n in names if any(lines[0][n] != n for lines in headings)]
         labels = [", ".join(lines[0][name] for name in differing) for lines in headings]

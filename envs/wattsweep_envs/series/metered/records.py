@@ -1,5 +1,6 @@
 """A file as timed rows: its table without the lines that are not measurements."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,17 +14,24 @@ from wattsweep_envs.series.common.findings import RepairLog, SeriesError, listed
 from wattsweep_envs.series.common.remembering import remembered
 from wattsweep_envs.series.common.spec import SeriesSpec
 from wattsweep_envs.series.common.words import TOTAL, fold
-from wattsweep_envs.series.files.cells import distinct, is_blank, map_distinct, matches
+from wattsweep_envs.series.files.cells import distinct, is_blank, map_distinct, matches, to_cells
 from wattsweep_envs.series.files.formats import read_grid
 from wattsweep_envs.series.files.layout import find_table
 from wattsweep_envs.series.files.numbers import is_numeric
 from wattsweep_envs.series.files.table import Column, Table
 from wattsweep_envs.series.metered.blocks import with_blocks
 from wattsweep_envs.series.times.axis import Axis, find_axis
+from wattsweep_envs.series.times.dates import is_date
 from wattsweep_envs.series.times.stamps import describe
 from wattsweep_envs.series.times.wide import SLOT, unfold
 from wattsweep_envs.support.arrays import Flags, Floats
 
+DAY = "date in the title"
+"""The column that gets the date of a file which holds one day."""
+_DAY_IN_TITLE = re.compile(
+    r"(?<![\d:])(\d{8}|\d{1,4}[-._/]\d\d?[-._/]\d{1,4}"
+    r"|(?:\d\d?\.? [^\W\d]{3,}|[^\W\d_]{3,} \d\d?,?) \d{4})(?!\d)"
+)
 MAX_LABELS = 200
 """A column with more different texts than this does not name registers."""
 
@@ -111,11 +119,22 @@ def _variety(column: Column) -> int:
 
 def read_records(path: Path, spec: SeriesSpec, sheet: str | None = None) -> Records:
     log = RepairLog()
-    table, slot_s = unfold(find_table(read_grid(path, spec.encoding, sheet), log))
+    written = find_table(read_grid(path, spec.encoding, sheet), log)
+    table, slot_s = unfold(written)
     # The time of issue is a column of times too, and must not be taken for the rows' own.
     issued = table.find(spec.issued, "issued") if spec.issued else None
     others = replace(table, columns=[column for column in table.columns if column is not issued])
-    axis = find_axis(others, spec.time, spec.date_order, slot_s, log)
+    try:
+        axis = find_axis(others, spec.time, spec.date_order, slot_s, log)
+    except SeriesError as error:
+        day = _day_in((sheet or "", path.stem, *table.preamble))
+        if error.key != "time" or day is None or issued:
+            raise
+        table = replace(table, columns=[Column(DAY, to_cells([day] * len(table))), *table.columns])
+        axis = find_axis(table, spec.time and (DAY, *spec.time), spec.date_order, slot_s, log)
+        if len(np.unique(axis.stamps.wall_s)) <= 0.9 * len(table):  # not the times of one day
+            raise
+        log.add("date_in_title", 1, "The rows have no date, so the title or file name gave it.")
     if issued:
         axis = replace(axis, columns=(*axis.columns, issued.name))
     records = Records(table, axis, log)
@@ -129,9 +148,18 @@ def read_records(path: Path, spec: SeriesSpec, sheet: str | None = None) -> Reco
     if len(lines):
         message = f"Skipped {{n}} line(s) of totals or notes, the first being line {lines[0]}."
         log.add("skipped_rows", len(lines), message)
-        stacked = with_blocks(table, records.times_s, timed, records.take(timed).number_columns)
+        stacked = with_blocks(
+            table, written, records.times_s, timed, records.take(timed).number_columns
+        )
         records = replace(records, table=stacked)
     return records.take(timed)
+
+
+def _day_in(titles: tuple[str, ...]) -> str | None:
+    """The date in the first title that gives just one."""
+    found = (set(_DAY_IN_TITLE.findall(title[:300])) for title in titles)
+    dates = ([text for text in texts if is_date(text, with_year=True)] for texts in found)
+    return next((days[0] for days in dates if len(days) == 1), None)
 
 
 def _refuse_unread_times(records: Records, timed: Flags) -> None:

@@ -29,6 +29,7 @@ from wattsweep_envs.support.arrays import Floats
 
 _YMD = r"(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d"
 _DATE = r"\d{1,4}[-./]\d{1,2}[-./]\d{1,4}\.?"
+_AM_OR_PM = r"([AaPp])\.? ?[Mm]\b"
 # Other ways to write a clock, each rewritten with colons if most of a column has it.
 _REWRITES = (
     (rf"^({_YMD})[T :_-]?(\d\d)(\d\d)(\d\d)(\.\d+)?($|\D.*)", r"\1 \2:\3:\4\6"),
@@ -37,19 +38,21 @@ _REWRITES = (
     (rf"(^|{_DATE}\D+)(\d\d?) ?[-–] ?(\d\d?)$", r"\1\2:00 - \3:00"),
     (rf"({_DATE}[ T,]+(?:[a-z]+\.? )?)(\d\d?)[.h-](\d\d)(?:[.-]\d\d)?($|[^\d:.].*)", r"\1\2:\3\4"),
     (r"(^|[ -])(\d\d?)h(\d\d)", r"\1\2:\3"),
-    (r"(^| )(\d\d?) ?([AaPp][Mm])$", r"\1\2:00 \3"),
+    (rf"(^| |[Mm.]-)(\d\d?)\.(\d\d) ?{_AM_OR_PM}", r"\1\2:\3 \4m"),
+    (rf"(^| |[Mm.]-)(\d\d?) ?{_AM_OR_PM}", r"\1\2:00 \3m"),
     (rf"({_DATE}[ T]+)(\d\d?)h?$", r"\1\2:00"),
 )
 _PARTS = r"^(?P<date>.*?)(?P<clock>\d\d?:\d\d(?::\d\d)?)(?:[.,]\d+)?(?P<rest>.*)$"
 _SPACED_RANGE = (
     r"^(?P<start>.*?\d:\d\d.*?)(?: - |\s*[–—~]\s*| [a-zà]{1,3} |/|--)(?P<end>.*\d:\d\d.*)$"
 )
-_TIGHT_RANGE = r"^(?P<start>.*?\d:\d\d(?: ?[AaPp][Mm])?) ?- ?(?P<end>.*\d:\d\d(?: ?[AaPp][Mm])?)$"
+_TIGHT_RANGE = r"^(?P<start>.*?\d:\d\d[ .AaPpMm]{0,6}?) ?- ?(?P<end>.*\d:\d\d[ .AaPpMm]{0,6})$"
 _MERIDIEM = re.compile(r"(?<![a-z])([ap])\.?\s?m\b\.?", re.IGNORECASE)
 _OFFSET = re.compile(r"(?:^|\s|UTC|GMT)([-+−])([01]?\d)(?::?([0-5]\d))?(?::00)?(?![\d./-])")
 
 _NUMBER_OR_CODE = re.compile(
-    r"[-+]?[\d ]*[.,]?\d*( ?\w?[Ww]h?)?|\d{1,3}([.,]\d{3})+([.,]\d+)?|\d\.\d\.\d"
+    r"[-+]?[\d ]*[.,]?\d*([Ee][-+]?\d+)?( ?\w?[Ww]h?)?"
+    r"|\d{1,3}([.,]\d{3})+([.,]\d+)?|\d\.\d\.\d"
 )
 
 _LONGEST_TIME = 120

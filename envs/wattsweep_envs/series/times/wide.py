@@ -1,4 +1,4 @@
-"""Tables with a column for each slot of the day, or for each day, unfolded to a row a slot."""
+"""Tables with a column for each slot of the day, or each day or time, unfolded to a row a slot."""
 
 import re
 from dataclasses import replace
@@ -15,7 +15,8 @@ from wattsweep_envs.series.times.dates import is_date
 SLOT = "time slot"
 """The column that takes the headers. Every column after it holds values."""
 
-_CLOCK = re.compile(r"(?<![\d.])(\d\d?)[:.h](\d\d)(?::\d\d)?(?![.\d])(?: ?([AaPp])[Mm])?")
+_CLOCK = re.compile(r"(?<![\d.])(\d\d?)[:.h](\d\d)(?::\d\d)?(?![.\d])(?: ?([AaPp])\.? ?[Mm]\.?)?")
+_DATED = re.compile(r"(\D*\d+[^\d:]+(?:\d\d?[^\d:]+)?\d+)(?:\D*|\D+\d\d?:\d\d.*)")
 _NUMBERED = re.compile(r"(\D{0,20}?)0*(\d{1,4})(?:\s*[-–]\s*\d\d?)?(\D{0,12})")
 _SLOTS_A_DAY = (24, 48, 96, 144, 288, 1440)
 _MOST_KEPT = 30
@@ -30,10 +31,10 @@ def unfold(table: Table) -> tuple[Table, int | None]:
     Where slots evenly fill the day they are numbered from 1, and their length in seconds is
     returned. That spares asking whether they are labelled by their start or their end.
     """
-    days = [c for c in table.columns if re.match(r"\D*\d+\D+\d\d?\D+\d+\D*$", c.name)]
-    days = [column for column in days if is_date(column.name, with_year=True)]
-    if len(days) >= max(2, len(table.columns) - 3) and not _CLOCK.search(days[0].name):
-        return _melt(table, {"value": days}, [column.name for column in days]), None
+    headers = ((column, _DATED.fullmatch(column.name)) for column in table.columns)
+    dated = [column for column, found in headers if found and is_date(found[1], with_year=True)]
+    if len(dated) >= max(2, len(table.columns) - 3) or len(dated) >= _SLOTS_A_DAY[0]:
+        return _melt(table, {"value": dated}, [column.name for column in dated]), None
     families = _clock_slots(table.columns) or _numbered_slots(table.columns)
     if not families:
         return table, None

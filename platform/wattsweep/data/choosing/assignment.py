@@ -1,27 +1,29 @@
 """From the channels of some files to the series of a scenario, with an account of every one."""
 
 from dataclasses import dataclass, field, replace
-from datetime import UTC, tzinfo
+from datetime import UTC, datetime, tzinfo
 
 from wattsweep.data.choosing.entry import Entry, Keys
 from wattsweep.data.choosing.evidence import Reading, Together, Use, may_be_load
 from wattsweep.data.choosing.flows import MeteredFlow, read_flows
-from wattsweep.data.choosing.prices import choose_rates
+from wattsweep.data.choosing.prices import choose_rates, market_volumes
 from wattsweep.data.choosing.readings import Weighed, close_rivals, rank_readings
 from wattsweep.data.choosing.shapes import DayShape, are_alike
-from wattsweep.data.choosing.sums import with_sums
+from wattsweep.data.choosing.sums import differences, with_sums
 from wattsweep.data.choosing.tracks import SurveyReader, Track, find_tracks
 from wattsweep.data.columns.roles import RATE_SERIES, Meaning
 from wattsweep.data.columns.survey import Channel, Survey
+from wattsweep.data.columns.zone_guess import title_zone
 from wattsweep_envs.series.common.findings import listed, quoted
 from wattsweep_envs.series.common.spec import BATTERY_SERIES
+from wattsweep_envs.series.common.zones import winter_offset
 from wattsweep_envs.support.errors import InputError
 
 __all__ = ["ChosenSeries", "Entry", "assign", "choose_series"]
 
 _MAX_TRACKS = 60
 """More than any one site's export has. Beyond it, those with telling names go first."""
-_PLAIN_NAME_POINTS = 2.5
+_PLAIN_NAME_POINTS = 2.25
 
 
 @dataclass
@@ -55,12 +57,7 @@ def choose_series(surveys: list[Survey], zone: tzinfo) -> ChosenSeries:
     """The best reading of the files in `surveys`, at a site whose clock is `zone`."""
     tracks, unusable = find_tracks(surveys)
     for track in tracks:
-        for key, (value, question) in track.survey.guesses.items():
-            track.entry.guess(key, value, question)
-        encodings = {survey.records.table.encoding for survey, _ in track.parts}
-        if len(encodings) == 1 and (encoding := encodings.pop()):
-            why = "The file is not Unicode, so this is a guess. Do the names above read right?"
-            track.entry.guess("encoding", encoding, why)
+        _guess_file_keys(track, zone)
     assignment = ChosenSeries(
         uses={channel: f"left out: {why}" for channel, why in unusable.items()}
     )
@@ -71,9 +68,12 @@ def choose_series(surveys: list[Survey], zone: tzinfo) -> ChosenSeries:
     assignment.leave_out(surplus)
     tracks = [track for track in tracks if track not in surplus]
     energies = [track for track in tracks if track.meaning.role not in RATE_SERIES]
-    rates, left_out = choose_rates([t for t in tracks if t not in energies], energies, reader)
+    priced = [track for track in tracks if track not in energies]
+    volumes = market_volumes(priced, energies)
+    energies = [track for track in energies if track not in volumes]
+    rates, left_out = choose_rates(priced, energies, reader)
     flows, unreadable = read_flows(energies, reader)
-    assignment.leave_out(left_out | unreadable)
+    assignment.leave_out(volumes | left_out | unreadable)
     for name, (track, entry) in rates.items():
         if name == "export_price":
             why = "The time on the day before at which a day's prices are known."
@@ -92,6 +92,22 @@ def choose_series(surveys: list[Survey], zone: tzinfo) -> ChosenSeries:
     return assignment
 
 
+def _guess_file_keys(track: Track, zone: tzinfo) -> None:
+    surveys = [survey for survey, _ in track.parts]
+    guesses = {key: guess for one in reversed(surveys) for key, guess in one.guesses.items()}
+    for key, (value, question) in guesses.items():
+        track.entry.guess(key, value, question)
+    encodings = {survey.records.table.encoding for survey in surveys}
+    if len(encodings) == 1 and (encoding := encodings.pop()):
+        why = "The file is not Unicode, so this is a guess. Do the names above read right?"
+        track.entry.guess("encoding", encoding, why)
+    # Many a title calls local time by its offset in winter, as in `(UTC+01:00) Berlin`.
+    stated, year = title_zone(track.survey), datetime.fromtimestamp(track.span_s[0], UTC).year
+    if stated and winter_offset(stated, year) != winter_offset(zone, year):
+        why = "A line above the table gives this clock."
+        track.entry.guess("timezone", str(stated), why, str(zone))
+
+
 def _doubting_shared_names(flows: list[MeteredFlow]) -> list[MeteredFlow]:
     """Some suppliers head the file of exports `Consumption`, just like that of imports."""
     by_night = {flow.label for flow in flows if flow.shape is DayShape.NIGHTS_TOO}
@@ -104,6 +120,9 @@ def _doubting_shared_names(flows: list[MeteredFlow]) -> list[MeteredFlow]:
 
 
 def _choose_flows(flows: list[MeteredFlow], assignment: ChosenSeries) -> None:
+    repeated = {track: why for net, why in differences(flows).items() for track in net.tracks}
+    assignment.leave_out(repeated)
+    flows = [flow for flow in flows if repeated.keys().isdisjoint(flow.tracks)]
     together = Together(flows)
     ranked = rank_readings(flows, together)
     best = ranked[0] if ranked else Weighed({}, 0, {})
@@ -182,7 +201,10 @@ def _difference(best: Reading, rival: Reading) -> tuple[str, str, str]:
     if name in rival and rival[name].flow is best[name].flow and rival[name] != best[name]:
         positive = "charging" if name == "battery" else "import"
         return name, "scale", f"Positive must be {positive}, and the sign may be the other way."
-    claims = [f"{use.series} could be {listed(use.flow.label.split(' + '), 4)}" for use in new]
+    labels = {use.flow: use.flow.label for use in (*best.values(), *new)}
+    if len(set(labels.values())) < len(labels):  # only their files tell them apart
+        labels = {flow: flow.survey.name for flow in labels}
+    claims = [f"{use.series} could be {listed(labels[use.flow].split(' + '), 4)}" for use in new]
     why = f"{'; '.join(claims)}." if claims else f"This may not be {name} at all."
     if name not in rival or rival[name] == best[name]:
         return name, "file", f"Another reading is close: {why}"

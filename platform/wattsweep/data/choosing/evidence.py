@@ -3,6 +3,7 @@
 A point is roughly a factor of three in the odds. A plain name gives four.
 """
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -59,14 +60,21 @@ Reading = dict[str, Use]
 """By series."""
 
 
-def own_points(flow: MeteredFlow, has_unit_beside: bool) -> Iterator[tuple[Use, float]]:
-    """Each use of a flow, with the points from its name, its sign and the shape of its day."""
+def own_points(
+    flow: MeteredFlow, has_unit_beside: bool, largest_kw: float
+) -> Iterator[tuple[Use, float]]:
+    """Each use of a flow, with the points from its name, sign and size and the shape of its day.
+
+    `largest_kw` is the mean of the largest flow that may be the mains. One far below is a circuit.
+    """
+    smallness = min(4, 3 * math.log10(max(1, largest_kw / 3 / (flow.mean_kw or math.inf))))
+    too_small_for = ("load", "grid_import") if flow.meaning.role == "load" else ("load",)
     named = flow.meaning.points
     quality = _quality(flow, has_unit_beside)
     is_battery = max(named.get(series, 0) for series in BATTERY_SERIES) >= 4
     for use, points in _signed_points(flow) if flow.is_signed else _one_way_points(flow):
         if use.series in BATTERY_SERIES or not is_battery:
-            yield use, points + quality
+            yield use, points + quality - smallness * (use.series in too_small_for)
 
 
 def _one_way_points(flow: MeteredFlow) -> Iterator[tuple[Use, float]]:
@@ -122,7 +130,9 @@ class Together:
         table = pd.concat([flow.hourly_kw for flow in flows], axis=1).sort_index()
         table = table.iloc[:: -(-len(table) // _MAX_HOURS) | 1]  # odd, to meet all hours of the day
         self._kw = dict(zip(flows, table.to_numpy().T, strict=True))
-        self._may_hold_load = any(map(may_be_load, flows))
+        shapes = {flow.shape for flow in flows if may_be_load(flow)}
+        # Few sites use nothing at all in the night.
+        self._no_load_points = 4 if shapes - {DayShape.DAYTIME} else 2 if shapes else 1
         self._gives_way = cache(lambda flow, other: gives_way(self._kw[flow], self._kw[other]))
 
     def kw(self, use: Use) -> Floats:
@@ -155,6 +165,9 @@ class Together:
         # A load takes the place of the grid's flows, so it needs a name or the balance for it.
         if not balance and {"load", "grid_import"} <= reading.keys():
             balance = -3 * (reading["load"].flow.meaning.role != "load")
+            # Whatever a battery does, the load takes nearly all that the others supply.
+            used_kw, rest_kw = self.kw(reading["load"]), self._supplied_kw(reading, reading)
+            balance -= 6 * bool(np.nansum(rest_kw - used_kw) > 0 and sees_both_ways(reading))
         if "load" not in reading and "grid_import" in reading and "pv" in reading:
             balance = -3 * _is_no_load(self._supplied_kw(reading, reading))
         return balance + self._pairs(reading) + self._completeness(reading)
@@ -179,6 +192,10 @@ class Together:
                 points += 0 if stops is None else if_so if stops else if_not
         if sold := reading.get("grid_export"):
             sources = [use for name, use in reading.items() if name in ("pv", "wind")]
+            if sources and (bought := reading.get("grid_import")):
+                # A generator runs while the site still buys, and an export hardly does.
+                both_kw = np.minimum(self.kw(sold), self.kw(bought).clip(0))
+                points -= min(4, 15 * np.nansum(both_kw) / (np.nansum(self.kw(sold)) or 1))
             if sold.flow.shape is DayShape.NIGHTS_TOO and reading.keys() & {
                 "wind",
                 *BATTERY_SERIES,
@@ -210,7 +227,7 @@ class Together:
             ({"pv", "wind"} <= names and reading["wind"].flow.meaning.role != "wind", 4),
             # An inverter reports its output in many ways, and none of them is a load.
             (sunny & {"load", "grid_import"} and sunny & {"pv", "grid_export"}, 8),
-            (not names & {"load", "grid_import"}, 4 if self._may_hold_load else 1),
+            (not names & {"load", "grid_import"}, self._no_load_points),
             (names >= {"load", "grid_export"} and not generates and "grid_import" not in names, 3),
             (generates and buys_only, 1.5),
             (is_net and "grid_export" in names, 8),
@@ -218,6 +235,11 @@ class Together:
             (halves and "battery" in names, 8),
         )
         return -sum(points for is_so, points in faults if is_so)
+
+
+def sees_both_ways(reading: Reading) -> bool:
+    bought = reading.get("grid_import")
+    return bought is not None and (bought.flow.is_signed or "grid_export" in reading)
 
 
 def _is_no_load(implied_kw: Floats) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from wattsweep.data.choosing.entry import Entry
-from wattsweep.data.choosing.shapes import DayShape, shape_of
+from wattsweep.data.choosing.shapes import DayShape, fades, shape_of
 from wattsweep.data.choosing.timing import guess_labels, guess_missing
 from wattsweep.data.choosing.tracks import SurveyReader, Track, place_of
 from wattsweep.data.choosing.units import settle_units
@@ -94,6 +94,11 @@ class MeteredFlow:
         return pd.Series(-values if self.is_negative else values, edges_s[:-1])
 
     @cached_property
+    def mean_kw(self) -> float:
+        """In whichever direction, with gaps as zero."""
+        return float(self.hourly_kw.fillna(0).abs().mean())
+
+    @cached_property
     def day_kw(self) -> Floats:
         """The mean for each hour of the local clock."""
         times = pd.to_datetime(self.hourly_kw.index, unit="s", utc=True).tz_convert(self.zone)
@@ -101,7 +106,8 @@ class MeteredFlow:
 
     @cached_property
     def shape(self) -> DayShape:
-        return DayShape.NIGHTS_TOO if self.is_signed else shape_of(self.day_kw)
+        shape = DayShape.NIGHTS_TOO if self.is_signed else shape_of(self.day_kw)
+        return DayShape.SUN if shape is DayShape.DAYTIME and fades(self.trace.values) else shape
 
     @property
     def is_sunlike(self) -> bool:

@@ -1,6 +1,7 @@
 """Which columns are the market price and the grid's emissions, and in which unit."""
 
 import math
+import re
 from datetime import tzinfo
 
 import numpy as np
@@ -10,11 +11,16 @@ from wattsweep.data.choosing.timing import guess_labels
 from wattsweep.data.choosing.tracks import SurveyReader, Track, place_of
 from wattsweep.data.columns import vocabulary as says
 from wattsweep.data.columns.naming import title_unit
-from wattsweep.data.columns.places import country_of, currency_of
+from wattsweep.data.columns.places import country_of, currency_of, market_zone
 from wattsweep.data.columns.roles import words_of
+from wattsweep.data.columns.zone_guess import changes_explained
 from wattsweep_envs.series.common.findings import SeriesError, quoted
+from wattsweep_envs.series.common.trace import DAY_S
 from wattsweep_envs.series.common.units import parse_unit
+from wattsweep_envs.series.common.zones import find_zone, offset_at
 from wattsweep_envs.series.plausibility import USUAL_PRICES
+
+_NATURE = re.compile(f"{says.SOLAR.pattern}|{says.WIND.pattern}")
 
 
 def choose_rates(
@@ -30,6 +36,8 @@ def choose_rates(
         series = str(track.meaning.role)
         if track.channel.unit is None:
             _guess_unit(track, reader.zone)
+        if not any(other.survey is track.survey for other in energies):
+            _guess_clock(track, reader.zone)
         try:
             track.entry.absorb(guess_labels(track, series, reader))
             reader.try_out(track, series)
@@ -54,6 +62,46 @@ def choose_rates(
     return {name: found[0] for name, found in candidates.items()}, left_out
 
 
+def market_volumes(rates: list[Track], energies: list[Track]) -> dict[Track, str]:
+    """The flows of the files in which a price stands beside a whole region's demand or trade."""
+    priced = {track.survey for track in rates}
+    markets = {t.survey for t in energies if t.survey in priced and _is_regional(t)}
+    return {
+        track: "a whole market's, by its size and the price beside it"
+        for track in energies
+        # A region's sun and wind can stand in for a site's, once they are scaled.
+        if track.survey in markets and not _NATURE.search(words_of(track.channel.label))
+    }
+
+
+def _is_regional(track: Track) -> bool:
+    """Hundreds of MW. Without a unit they could be a home's watts, but those are far less even."""
+    channel, values = track.channel, track.channel.values
+    if channel.unit:
+        return channel.unit.factor > 1 and channel.unit.factor * values.mean() > 1e5
+    jolts = np.abs(np.diff(values, 2))
+    is_even = len(jolts) > 24 and jolts.mean() < 0.1 * values.mean()
+    least = 3000 if track.meaning.role == "load" else 500  # a factory's kW are even too
+    return bool(is_even and values.mean() > least and not channel.never_falls)
+
+
+def _guess_clock(track: Track, zone: tzinfo) -> None:
+    """Wholesale prices come on their market's clock, which need not be the site's."""
+    unit = track.channel.unit or parse_unit(track.entry.keys["unit"])
+    market, stamps = market_zone(zone), track.survey.records.axis.stamps
+    if not (market and unit and unit.name.endswith("/MWh")) or track.survey.states_zone:
+        return
+    days_s = range(int(track.span_s[0]), int(track.span_s[1]) + 1, DAY_S)
+    offsets_s = {(offset_at(zone, s), offset_at(find_zone(market), s)) for s in days_s}
+    if all(own == other for own, other in offsets_s) or changes_explained(stamps, (str(zone),))[0]:
+        return
+    # Australia's operator is the usual source there. In Europe, local sites republish the prices.
+    zones = (market, str(zone)) if country_of(zone) == "AU" else (str(zone), market)
+    if zones[0] == market or len(offsets_s) == 1:
+        why = f"The file does not show its clock, and the market publishes in {market}."
+        track.entry.guess("timezone", zones[0], why, zones[1])
+
+
 def _is_for_export(track: Track) -> bool:
     return bool(says.EXPORT.search(words_of(track.channel.label)))
 
@@ -64,7 +112,7 @@ def _points(track: Track, zone: tzinfo) -> float:
     is_at_home = (country_of(zone) or "").lower() in words.split()
     is_second_best = any(said.search(words) for said in says.SECOND_BEST.values())
     points = max(track.meaning.points.values()) + 2 * is_at_home - 3 * is_second_best
-    return points - 3 * (channel.low == channel.high)
+    return points + 0.5 * ("spot" in words) - 3 * (channel.low == channel.high)
 
 
 def _is_apart(track: Track, energies: list[Track]) -> bool:
@@ -104,8 +152,9 @@ def _guess_unit(track: Track, zone: tzinfo) -> None:
             usual.setdefault("EUR/MWh", USUAL_PRICES["EUR"])  # as the exchanges publish them
     sizes = {name: typical * unit.factor for name in usual if (unit := parse_unit(name))}
     best, *others = sorted(sizes, key=lambda name: abs(math.log(sizes[name] / usual[name])))
+    rivals = [name for name in others if 1 / 30 < sizes[name] / usual[name] < 30][:2]
     why = (
         f"The unit of {quoted(track.channel.label)} is not stated. "
         f"{best} makes it about {sizes[best]:.2g} a kWh, which is the most usual."
     )
-    track.entry.guess("unit", best, why, *others[:2])
+    track.entry.guess("unit", best, why, *rivals)

@@ -10,7 +10,9 @@ from wattsweep.data.choosing.evidence import (
     Reading,
     Together,
     Use,
+    may_be_load,
     own_points,
+    sees_both_ways,
 )
 from wattsweep.data.choosing.flows import MeteredFlow
 from wattsweep.data.choosing.shapes import imbalance
@@ -40,8 +42,10 @@ def rank_readings(flows: list[MeteredFlow], together: Together) -> list[Weighed]
     """The readings of the flows, best first."""
     beam: list[tuple[float, Reading]] = [(0.0, {})]
     with_units = {flow.survey for flow in flows if flow.tracks[0].channel.unit}
+    largest_kw = max((flow.mean_kw for flow in flows if _may_be_mains(flow)), default=0)
     for flow in flows:
-        uses = [u for u in own_points(flow, flow.survey in with_units) if u[1] > _HOPELESS_POINTS]
+        scored_uses = own_points(flow, flow.survey in with_units, largest_kw)
+        uses = [(use, more) for use, more in scored_uses if more > _HOPELESS_POINTS]
         beam += [
             (points + more, {**reading, use.series: use})
             for points, reading in beam
@@ -54,6 +58,12 @@ def rank_readings(flows: list[MeteredFlow], together: Together) -> list[Weighed]
     scored.sort(key=lambda candidate: -candidate[0])
     ranked = (Weighed(reading, points, *_needed(reading, together)) for points, reading in scored)
     return list(islice((one for one in ranked if one.needed and _is_earned(one, together)), _KEPT))
+
+
+def _may_be_mains(flow: MeteredFlow) -> bool:
+    """A size that rests on a guessed unit counts only under a telling name."""
+    is_measured = flow.meaning.role is None and flow.tracks[0].channel.unit is not None
+    return may_be_load(flow) and (is_measured or flow.meaning.role in ("load", "grid_import"))
 
 
 def _is_earned(weighed: Weighed, together: Together) -> bool:
@@ -85,10 +95,9 @@ def _needed(reading: Reading, together: Together) -> tuple[Reading, str | None]:
     if len(reading.keys() & {"battery_charge", "battery_discharge"}) == 1:
         reading = without("battery_charge", "battery_discharge")
     generates, has_battery = reading.keys() & {"pv", "wind"}, reading.keys() & BATTERY_SERIES
-    bought = reading.get("grid_import")
-    sees_both_ways = bought is not None and (bought.flow.is_signed or "grid_export" in reading)
+    is_one_way = not sees_both_ways(reading)
     if "load" in reading:
-        if not sees_both_ways:
+        if is_one_way:
             if "grid_export" in reading and not generates:
                 return renamed("load", "grid_import"), "Beside an export, this is what was bought."
             return without(*_GRID), None
@@ -102,11 +111,11 @@ def _needed(reading: Reading, together: Together) -> tuple[Reading, str | None]:
             return without(inside), why
         # The grid's flows are then all that shows what a battery without a column did.
         return (without(*_GRID) if has_battery or is_balanced else reading), None
-    if bought:
-        if generates and not sees_both_ways and has_battery:
+    if "grid_import" in reading:
+        if generates and is_one_way and has_battery:
             why = "This takes it that nothing was sold. Add grid_export and pv if you have both."
             return without(*generates), why
-        if generates and not sees_both_ways:
+        if generates and is_one_way:
             why = "This is what was bought, so the load is higher. Add grid_export if you have it."
             return renamed("grid_import", "load"), why
         return reading, None

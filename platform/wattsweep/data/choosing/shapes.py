@@ -5,6 +5,7 @@ from enum import Enum
 import numpy as np
 import pandas as pd
 
+from wattsweep_envs.series.common.trace import runs
 from wattsweep_envs.support.arrays import Floats
 
 NIGHT_HOURS = [22, 23, 0, 1, 2, 3]
@@ -56,6 +57,19 @@ def _is_arch(day_kw: Floats) -> bool:
         for fits in (arches, blocks)
     )
     return bool(arch > max(block, 0.9))
+
+
+def fades(flow_kw: Floats) -> bool:
+    """Whether it comes and goes gradually, as the sun does even on a day too dull for an arch.
+
+    What is switched on is at its full level by its second interval.
+    """
+    sizes = np.abs(np.nan_to_num(flow_kw))
+    flowing = sizes > 0.01 * sizes.mean()
+    starts, lengths = runs(flowing)
+    starts, lengths = starts[lengths > 4], lengths[lengths > 4]
+    edges = (sizes[rows] + sizes[rows + 1] for rows in (starts, starts + lengths - 2))
+    return len(starts) > 0 and all(np.median(two) < sizes[flowing].mean() for two in edges)
 
 
 def gives_way(flow_kw: Floats, other_kw: Floats) -> bool | None:

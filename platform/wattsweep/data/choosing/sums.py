@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Set
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -13,10 +14,12 @@ from wattsweep.data.choosing.flows import MeteredFlow
 from wattsweep.data.choosing.shapes import DayShape, are_alike
 from wattsweep.data.columns import vocabulary as says
 from wattsweep.data.columns.roles import Meaning, Route, are_shares, role_of, stem_of, words_of
+from wattsweep_envs.series.common.findings import quoted
 from wattsweep_envs.series.common.trace import DAY_S, HOUR_S, runs
 
 _SUM_PREFERENCE = 0.6
 """Enough to choose a sum over its parts, and little enough to mark the choice."""
+_MOST_METERS = 8
 _ROUTE_ENDS: dict[str, tuple[str | None, str | None]] = {
     "load": (None, "home"),
     "pv": ("pv", None),
@@ -39,10 +42,29 @@ def with_sums(flows: list[MeteredFlow]) -> list[MeteredFlow]:
                 total = MeteredFlow.of_sum(parts, meaning, _SUM_PREFERENCE / 2)
                 flows = [total if f is parts[0] else f for f in flows if f not in parts[1:]]
             else:
+                tracks = {track for flow in parts for track in flow.tracks}
+                is_partial = any(tracks < set(other.tracks) for other in possible)
+                preference = _SUM_PREFERENCE / (1 + is_partial)
                 possible.append(
-                    MeteredFlow.of_sum(parts, replace(meaning, caveat=None), _SUM_PREFERENCE)
+                    MeteredFlow.of_sum(parts, replace(meaning, caveat=None), preference)
                 )
     return [*flows, *possible, *_routes_added(flows)]
+
+
+def differences(flows: list[MeteredFlow]) -> dict[MeteredFlow, str]:
+    """Signed flows whose two directions have named columns, and so add no evidence to those."""
+    one_way = [flow for flow in flows if flow.meaning.points and not flow.is_signed]
+    found = {}
+    for net in (flow for flow in flows if flow.is_signed):
+        halves = (
+            [flow for flow in one_way if are_alike(flow.hourly_kw, half_kw.clip(lower=0), 0.25)]
+            for half_kw in (net.hourly_kw, -net.hourly_kw)
+        )
+        for inward, outward in product(*halves):
+            rest_kw = inward.hourly_kw - outward.hourly_kw
+            if rest_kw.count() >= net.hourly_kw.count() and are_alike(rest_kw, net.hourly_kw):
+                found[net] = f"{quoted(inward.label)} less {quoted(outward.label)}"
+    return found
 
 
 def _grouped(
@@ -82,14 +104,18 @@ def _alike_in_name(flows: list[MeteredFlow]) -> Iterator[tuple[list[MeteredFlow]
         # Without a name to go by, PV must not be added to a load.
         is_pv = flow.shape is DayShape.SUN and flow.meaning.role in (None, "load", "grid_import")
         is_pv &= not says.TARIFF_PERIOD.search(words_of(flow.label)) or not flow.meaning.points
-        return stem_of(flow.label), flow.meaning.role, is_pv
+        return stem_of(flow.label), frozenset(flow.meaning.points.items()), is_pv
 
     for group in _grouped(flows, kind):
         if len({flow.survey for flow in group}) == 1:
             group = [flow for flow in group if words_of(flow.label) != stem_of(flow.label)]
         if len(group) > 1:
             is_sure = _are_named_as_shares(group)
-            yield _without_wholes(group, copies_too=not is_sure), is_sure
+            parts = _without_wholes(group, copies_too=not is_sure)
+            yield parts, is_sure
+            # Among the generation meters may be the site's own, which counts what was sold.
+            if not is_sure and len(parts) <= _MOST_METERS and all(f.is_sunlike for f in parts):
+                yield from (([f for f in parts if f is not other], False) for other in parts)
 
 
 def _are_named_as_shares(group: list[MeteredFlow]) -> bool:

@@ -125,6 +125,9 @@ def _guess_units(pool: list[Track], stated_kw: dict[Track, float]) -> None:
         days = {unit.name: f"{24 * _mean_kw(track, unit):,.1f} kWh" for unit in rivals}
         # In hourly rows, kW and kWh come to the same.
         different = [name for name in days if days[name] != days[best.name]]
+        if best == title_unit(track.survey) and not different:
+            track.entry.keys["unit"] = best.name
+            continue
         sizes = "".join(f", and {name} {days[name]}" for name in different)
         why = (
             f"The unit of {quoted(track.channel.label)} is not stated. "

@@ -52,7 +52,7 @@ def _own_meaning(channel: Channel, skipped_words: int = 0) -> Meaning:
     if channel.unit and channel.unit.quantity in ("price", "co2"):
         return Meaning({"spot" if channel.unit.quantity == "price" else "co2": 5})
     # A register's label is nearer than the header that all registers share.
-    texts = [" ".join(channel.where.values()), channel.column]
+    texts = [" ".join(channel.where.values()), channel.column, *channel.aliases]
     if skipped_words:
         texts = [" ".join(words_of(channel.label).split()[skipped_words:])]
     for text in texts:
@@ -98,7 +98,11 @@ def why_unusable(channel: Channel, *, is_alone: bool) -> str | None:
         return what
     if not channel.may_be_power:
         return "in a unit of neither power nor energy"
-    if channel.unit or meaning_of(channel.label).points or len(channel.values) < 24:
+    if meaning_of(channel.label).points:
+        return None
+    if what := other_quantity(" ".join(channel.aliases), has_unit=True):
+        return what
+    if channel.unit or len(channel.values) < 24:
         return None
     sensors = [text for text in channel.subjects if text.startswith("sensor.")]
     if what := next(filter(None, map(other_quantity, sensors)), None):

@@ -1,4 +1,4 @@
-"""What a time zone tells of a site: roughly when its sun is highest, and its currency."""
+"""What a time zone tells of a site: when its sun is highest, its currency and its market."""
 
 import re
 from datetime import tzinfo
@@ -34,6 +34,13 @@ def country_of(zone: tzinfo) -> str | None:
 
 def currency_of(zone: tzinfo) -> str:
     return _CURRENCIES.get(country_of(zone) or "", "EUR")
+
+
+def market_zone(zone: tzinfo) -> str | None:
+    """The clock in which the site's wholesale market publishes, where it has one for all."""
+    if country_of(zone) == "AU" and str(zone) != "Australia/Perth":
+        return "UTC+10:00"
+    return "Europe/Brussels" if str(zone).startswith("Europe/") else None
 
 
 def noon_utc_hour(zone: tzinfo) -> float | None:

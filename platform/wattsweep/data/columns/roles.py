@@ -38,6 +38,7 @@ _SYMBOLS = (
     (r"(?<![A-Za-z0-9])(?:[APE]\+|\+[APE](?![A-Za-z0-9]))", " import "),
     (r"(?<![A-Za-z0-9])(?:[APE][-−]|[-−][APE])(?![A-Za-z0-9])", " export "),
     (r"(?i)co[2₂]", " carbon "),
+    (r"(?:/|(?<![a-z])(?:per|pro)|Per|PER)[ _]?(?i:[km]wh)", " per unit "),
     (r"(?i)\b[ie]n[ (\[]+[km]?wh?\b", ""),  # `in kWh` is no direction
     (r" #\d+$", ""),  # the reader's own mark on a repeated header
     (r"(?<=[A-Z]{2})(?=[A-Z][a-z]{2})|(?<=[^\W\d])(?=\d)|(?<=\d)(?=[^\W\d])", " "),

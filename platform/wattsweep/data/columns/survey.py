@@ -1,7 +1,7 @@
 """What a file holds: its times, and each column or register of numbers."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,8 @@ from wattsweep.data.columns.calendar import tells_the_time
 from wattsweep_envs.series import SeriesSpec
 from wattsweep_envs.series.common.findings import RepairLog, SeriesError
 from wattsweep_envs.series.common.trace import HOUR_S
-from wattsweep_envs.series.common.units import Unit, find_unit
+from wattsweep_envs.series.common.units import Unit, find_unit, is_other_quantity
+from wattsweep_envs.series.common.words import UNIT
 from wattsweep_envs.series.files.cells import distinct
 from wattsweep_envs.series.files.numbers import is_numeric, parse_numbers, unit_suffixes
 from wattsweep_envs.series.files.table import Column
@@ -57,10 +58,12 @@ class Channel:
     """Further lines of its header, and texts that all its rows repeat, such as a sensor's name."""
     bookkeeping: str | None = None
     """What it is, if it numbers or dates the rows."""
+    aliases: tuple[str, ...] = ()
+    """Those of its subjects that tell it from other channels of its file."""
 
     @property
     def label(self) -> str:
-        return ", ".join([*self.where.values(), self.column])
+        return ", ".join(filter(None, [*self.where.values(), self.column]))
 
     @cached_property
     def step_s(self) -> int:
@@ -84,13 +87,19 @@ class Survey:
         return f"{self.path.name}, {self.sheet}" if self.sheet else self.path.name
 
     @property
+    def other_columns(self) -> list[Column]:
+        """Those that gave neither the times nor a channel."""
+        read = {*self.records.axis.columns, *(channel.column for channel in self.channels)}
+        return [column for column in self.records.table.columns if column.name not in read]
+
+    @property
     def states_zone(self) -> bool:
         axis = self.records.axis
         return axis.zone is not None or not np.isnan(axis.stamps.offset_s).all()
 
 
-def survey(path: Path, sheet: str | None = None) -> Survey:
-    guesses: dict[str, Guess] = {}
+def survey(path: Path, sheet: str | None = None, guesses: dict[str, Guess] | None = None) -> Survey:
+    guesses = dict(guesses or {})
     while True:
         spec = SeriesSpec.model_validate({"file": path, **{k: v for k, (v, _) in guesses.items()}})
         try:
@@ -118,7 +127,9 @@ def _channels(records: Records) -> list[Channel]:
         subjects = [text for text in _subjects(part) if text not in where.values()]
         found = (_channel(part, c, where, subjects) for c in part.number_columns)
         channels += [channel for channel in found if channel and channel.column not in where]
-    return channels
+    shared = {text for one in channels for text in one.subjects}
+    shared = shared.intersection(*(one.subjects for one in channels))
+    return [replace(c, aliases=tuple(t for t in c.subjects if t not in shared)) for c in channels]
 
 
 def _registers(records: Records, where: dict[str, str]) -> Iterator[tuple[dict[str, str], Records]]:
@@ -177,7 +188,7 @@ def _channel(
         column.name,
         where,
         unit,
-        may_hold(column, "load") and (unit is None or unit.quantity in ("power", "energy")),
+        unit.quantity in ("power", "energy") if unit else _may_be_power(records, column, where),
         len(known),
         float(known.min()),
         float(known.max()),
@@ -189,6 +200,12 @@ def _channel(
         (*column.notes, *subjects),
         bookkeeping,
     )
+
+
+def _may_be_power(records: Records, column: Column, where: dict[str, str]) -> bool:
+    """Whether neither its header nor its rows give a unit of something else, such as kvarh."""
+    units = (f"({c.sample[0]})" for c in records.data_columns if c.is_called(UNIT) and c.sample)
+    return may_hold(column, "load") and not any(map(is_other_quantity, (*where.values(), *units)))
 
 
 def _stated_unit(records: Records, column: Column) -> Unit | None:

@@ -81,10 +81,11 @@ APPLIANCE = _any_of(
 PRICE = _any_of(
     "price* *preis* *prijs* prijzen prix precio* prezz* preco* *hinta* hinnat *pris priser* "
     "spot* elspot* lmp cena ceny pvpc epex nordpool nord_pool day_ahead dayahead unit_rate rrp "
-    "цена *电价* *価格* *単価*"
+    "цена *电价* *価格* *単価*",
+    r"^(?!.*\b(?:carbon|emission)).*\bper unit",
 )
 CARBON = _any_of("carbon emission*")
-INTENSITY = _any_of("intensi* factor faktor")
+INTENSITY = _any_of("intensi* factor faktor per_unit")
 WHOLE = _any_of("total* tot gesamt* totaal overall sum summe all whole ac yhteensa celkem razem")
 ENERGY = _any_of("energ* *arbeit* *menge* volume counter reading *zahlerstand* meterstand* index")
 POWER = _any_of(

@@ -1,6 +1,8 @@
 """The likeliest time zone of a file, from its offsets or from when its clock changes."""
 
 import os
+import re
+from datetime import tzinfo
 from pathlib import Path
 from zoneinfo import available_timezones
 
@@ -9,9 +11,11 @@ import pandas as pd
 
 from wattsweep.data.columns.survey import Survey
 from wattsweep_envs.series.common.trace import HOUR_S
+from wattsweep_envs.series.common.zones import zone_in_header
 from wattsweep_envs.series.times.stamps import Stamps
 from wattsweep_envs.support.arrays import Floats
 
+_ABOUT_ZONE = re.compile(r"(?i)zon[ae]|fuseau|times? (are )?in")
 # One populous zone for each usual pairing of offset and clock changes.
 _CANDIDATES = (
     *("Europe/Berlin", "Europe/London", "Europe/Helsinki", "Europe/Istanbul"),
@@ -27,11 +31,13 @@ def guess_zone(surveys: list[Survey]) -> tuple[str, str]:
     """A zone, and why it was chosen."""
     own = _computer_zone()
     for survey in surveys:
+        if "/" in str(named := title_zone(survey) or survey.records.axis.zone):
+            return str(named), "The file names this zone."
         stamps = survey.records.axis.stamps
         has_offsets = bool(np.nan_to_num(stamps.offset_s).any())
         if not stamps.has_year or not (has_offsets or np.isnan(stamps.offset_s).all()):
             continue
-        score = _offsets_matched if has_offsets else _changes_explained
+        score = _offsets_matched if has_offsets else changes_explained
         zones = (own, *_CANDIDATES)
         scores = score(stamps, zones)
         if max(scores):
@@ -40,6 +46,12 @@ def guess_zone(surveys: list[Survey]) -> tuple[str, str]:
                 int(np.argmax(scores))
             ], f"One of the zones that fit the file's {evidence}."
     return own, "This computer's zone, since the file does not show the site's."
+
+
+def title_zone(survey: Survey) -> tzinfo | None:
+    """The zone that a line above the table gives to times which do not state their own."""
+    lines = (line for line in survey.records.table.preamble[:30] if _ABOUT_ZONE.search(line))
+    return None if survey.states_zone else next(filter(None, map(zone_in_header, lines)), None)
 
 
 def _computer_zone() -> str:
@@ -62,7 +74,8 @@ def _offsets_matched(stamps: Stamps, zones: tuple[str, ...]) -> list[int]:
     return [int((instants.tz_convert(zone).tz_localize(None) == wall).sum()) for zone in zones]
 
 
-def _changes_explained(stamps: Stamps, zones: tuple[str, ...]) -> list[int]:
+def changes_explained(stamps: Stamps, zones: tuple[str, ...]) -> list[int]:
+    """For each zone, how well its clock changes explain the holes and repeats in these times."""
     wall_s, counts = np.unique(stamps.wall_s, return_counts=True)
     if len(wall_s) < 3:
         return [0] * len(zones)
