@@ -6,7 +6,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args, get_origin
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 from pydantic_core.core_schema import ValidationInfo, ValidatorFunctionWrapHandler
 
@@ -45,6 +53,12 @@ class Spec(BaseModel):
             others = (e for e in error.errors() if e["type"] != "missing" or len(e["loc"]) > 1)
             problems += [_problem(e["type"], e["msg"], e["loc"], e["input"]) for e in others]
         raise ValidationError.from_exception_data(cls.__name__, problems)
+
+    @field_validator("description", mode="before", check_fields=False)
+    @classmethod
+    def _allow_no_description(cls, text: Any) -> Any:
+        """YAML reads a key with nothing after it as None."""
+        return "" if text is None else text
 
     @classmethod
     def _hint(cls, key: object, known: list[str]) -> str:
