@@ -47,7 +47,7 @@ def importances(study: AgentTrials) -> dict[str, float]:
     ranks = [places[standing_of(trial)] for trial in trials]
     if ranks[top - 1] == ranks[-1]:
         return {}
-    distributions = {name: dimensions[name].distribution for name in study.varied}
+    distributions = {name: dimensions[name].distribution for name in _always_set(study)}
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     record = optuna.create_study(sampler=optuna.samplers.RandomSampler())
     record.add_trials(
@@ -62,9 +62,14 @@ def importances(study: AgentTrials) -> dict[str, float]:
     return get_param_importances(record, evaluator=evaluator)
 
 
+def _always_set(study: AgentTrials) -> list[str]:
+    """A parameter that only some trials have is weighed as part of the choice that brings it."""
+    return [name for name in study.varied if all(name in trial.point for trial in study.scored)]
+
+
 def importance_chart(study: AgentTrials) -> Panel | None:
     title, count = "Parameter importance", len(study.scored)
-    if len(study.varied) < 2:
+    if len(_always_set(study)) < 2:
         return None
     if count < MIN_TRIALS:
         return Omission(title, f"It takes {MIN_TRIALS} scored trials, and there are {count}.")
@@ -115,7 +120,8 @@ def _choices(study: AgentTrials, name: str) -> Chart:
     for trial in study.scored:
         scores[trial.point[name]].append(study.scale.score(trial))
     tried = [choice for choice, values in scores.items() if values]
-    texts, shared = _described([dimension.value_at(choice) for choice in tried])
+    values = tried if dimension.names else [dimension.value_at(choice) for choice in tried]
+    texts, shared = _described(values)
     lines = [textwrap.wrap(text, LABEL_WIDTH, max_lines=4, placeholder=" …") for text in texts]
 
     jitter = np.random.default_rng(0).uniform(-0.18, 0.18, len(study.dotted))
@@ -139,10 +145,15 @@ def _choices(study: AgentTrials, name: str) -> Chart:
     return Chart(_title(name), caption, traces, layout, max(200, 70 + row_px * len(tried)))
 
 
+def _unquoted(text: str) -> str:
+    return (text[1:-1] if text.startswith("{") else text).replace('"', "") or "none"
+
+
 def _described(choices: Sequence[Any]) -> tuple[list[str], list[str]]:
     """A text for each choice, and the features that are left out because all choices have them."""
-    if not all(isinstance(choice, list | tuple) for choice in choices):
-        return [label(choice).strip("{}").replace('"', "") for choice in choices], []
+    are_lists = all(isinstance(choice, list | tuple) for choice in choices)
+    if not (are_lists and all(isinstance(item, str) for choice in choices for item in choice)):
+        return [_unquoted(label(choice)) for choice in choices], []
     shared = [feature for feature in choices[0] if all(feature in other for other in choices)]
     extras = [", ".join(f for f in choice if f not in shared) for choice in choices]
     if not shared:

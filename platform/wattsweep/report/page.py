@@ -10,11 +10,13 @@ from importlib.resources import files
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from wattsweep.report import wording
+from wattsweep.report.ablations import ablation_charts
 from wattsweep.report.chapter import chapter_of
 from wattsweep.report.charts import THEME, Chart
 from wattsweep.report.overview import overview_of
 from wattsweep.results.folder import SweepFolder
 from wattsweep.results.records import Trial
+from wattsweep.scoring.ablation import ablations_of
 from wattsweep.scoring.leaderboard import Leaderboard
 from wattsweep.scoring.study import Study, study_of
 from wattsweep.scoring.verdict import looks_at_test
@@ -51,6 +53,7 @@ def render_report(
         study=study,
         looks=looks_at_test(folder.test_looks),
         overview=overview_of(folder, leaderboards, study, trials) if study.is_several else None,
+        ablations=[(each, ablation_charts(each)) for each in ablations_of(folder, leaderboards)],
         boards=leaderboards,
         chapter_html=chapter_html,
         max_open=MAX_OPEN_CHAPTERS,

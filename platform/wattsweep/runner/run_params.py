@@ -24,7 +24,7 @@ def labelled(
         for name, coordinate in point.items()
         if name in dimensions and dimensions[name].kind == "choice"
     }
-    for name, short in labels.items():
+    for name, short in (labels | contender.ablated).items():
         if short is not None and texts.get(name, "[").startswith("["):
             texts |= {f"{name}.value": texts[name]} if name in texts else {}
             texts[name] = short
@@ -33,7 +33,7 @@ def labelled(
 
 def searched_columns(contenders: Iterable[Contender]) -> list[str]:
     """The parameters in which the trials of these contenders differ."""
-    names = (name for each in contenders for name in each.space.dimensions)
+    names = (name for each in contenders for name in (*each.ablated, *each.space.dimensions))
     return list(dict.fromkeys(map(_column, names)))
 
 
@@ -45,8 +45,8 @@ def _column(dimension: str) -> str:
 def _short_labels(dimension: Dimension) -> dict[str, str]:
     """An axis shows about ten letters, so lists leave out the items that all of them have."""
     lists = dimension.values
-    if not all(isinstance(items, list | tuple) for items in lists):
-        return {}
+    if dimension.names or not all(isinstance(items, list | tuple) for items in lists):
+        return dimension.short_names
     shared = [item for item in lists[0] if all(item in other for other in lists)]
     labels = [
         "".join(f"+{label(item)}" for item in items if item not in shared) or "base"
@@ -55,4 +55,4 @@ def _short_labels(dimension: Dimension) -> dict[str, str]:
     are_names = all(isinstance(item, str) for items in lists for item in items)
     if are_names and len(set(labels)) == len(labels) and max(map(len, labels)) <= MAX_LABEL:
         return dict(zip(dimension.extremes, labels, strict=True))
-    return {}
+    return dimension.short_names

@@ -13,10 +13,15 @@ from sites import BANDED, make_scenario, write_scenario
 from sweeping import run_without_ray
 from wattsweep import InputError, compare, export
 from wattsweep.report import render_report
+from wattsweep.report.agent_trials import AgentTrials, Scale
 from wattsweep.report.behaviour import policy_map
+from wattsweep.report.effects import effect_charts, importances
 from wattsweep.report.outputs import markdown_text, spreadsheet_csv
 from wattsweep.results.folder import SweepFolder
+from wattsweep.results.records import Round, Trial
 from wattsweep.scoring.leaderboard import leaderboards_of
+from wattsweep.sweep.plan import Contender
+from wattsweep.sweep.spec import AgentEntry
 from wattsweep_agents.deployment.bundle import Bundle
 from wattsweep_agents.interface.policy import CausalPolicy
 from wattsweep_agents.rule_based.rules import RulePolicy, Schedule
@@ -322,6 +327,40 @@ def test_a_browser_unpacks_a_chapter_and_saves_a_chart(study, tmp_path, monkeypa
     assert (len(shares), saved.to_dict()) == (3, pytest.approx(shares, abs=1e-4))
     assert (tmp_path / "chart.png").read_bytes().startswith(b"\x89PNG")
     assert "self-consumption" in (tmp_path / "chart.svg").read_text(encoding="utf-8")
+
+
+def test_an_ablation_is_drawn_with_its_paired_interval(tmp_path):
+    params = {"error": {"choice": {"rough": 0.7, "fine": 0.1}}, "noise": 0.1}
+    sweep = {"name": "ablated", "agents": {"dial": {"ablate": "error", "params": params}}}
+    page = page_of(run_without_ray(tmp_path, sweep | QUICK, write_scenario(tmp_path, weeks=15)))
+    (ablation,) = compare("ablated", home=tmp_path).ablations
+    figure, (lead,) = page.chart("Differences between the values"), ablation.differences
+    (dots,) = figure["data"]
+    assert ablation.verdict in page.text
+    assert figure["layout"]["yaxis"]["ticktext"] == ["fine − rough"]
+    assert dots["x"][0] + dots["error_x"]["array"][0] == pytest.approx(lead.interval[1], abs=1e-4)
+
+
+def test_named_conditional_and_numeric_choices_each_get_a_chart():
+    with_wear = {"saving": 1, "throughput": {"uniform": [0, 1]}}
+    params = {
+        "reward": {"choice": {"plain": {"saving": 1}, "wear": with_wear}},
+        "hidden": {"choice": [[64], [64, 64]]},
+    }
+    trials = []
+    for number in range(12):
+        point = {"reward": "plain", "hidden": ["[64]", "[64, 64]"][number % 2]}
+        point |= {"reward": "wear", "reward.throughput": number / 12} if number > 7 else {}
+        end = Round.model_construct(validation={"bill": -number, "saving_share": number / 12})
+        known = {"id": str(number), "stage": "search", "status": "complete"}
+        trials.append(Trial.model_construct(point=point, curve=[end], **known))
+    contender = Contender("a", "a", "house", AgentEntry(params=params))
+    search = AgentTrials(contender, trials, Scale(True, "EUR"), "#000000")
+    charts = {chart.title: chart for chart in effect_charts(search)}
+    assert charts["Reward"].layout["yaxis"]["ticktext"] == ["plain", "wear"]
+    assert charts["hidden"].layout["yaxis"]["ticktext"] == ["[64]", "[64, 64]"]
+    assert len(charts["Reward weight: throughput"].traces[0]["x"]) == 4
+    assert list(importances(search)) == ["reward", "hidden"]
 
 
 def test_doubts_about_the_data_reach_the_reader(tmp_path):
