@@ -14,6 +14,10 @@ ERROR = {"choice": {"large": 0.6, "small": 0.1}}
 ONE_EACH = {"seeds": 1, "finalists": 1, "final_seeds": 1, "prune": False}
 
 
+def site(folder, **keys):
+    return write_scenario(folder, split={"block_days": 2}, **keys)
+
+
 def finished(folder):
     run_trials(folder)
     return wattsweep.compare(score(folder).name, home=folder.home)
@@ -25,7 +29,7 @@ def test_each_value_gets_its_own_search_and_row_and_a_paired_interval(tmp_path):
         "trials": 2,
         "params": {"error": ERROR, "noise": {"log": [0.01, 1]}},
     }
-    folder = new_folder(tmp_path, ONE_EACH | {"agents": {"dial": entry}}, write_scenario(tmp_path))
+    folder = new_folder(tmp_path, ONE_EACH | {"agents": {"dial": entry}}, site(tmp_path))
     result = finished(folder)
     search = result.trials.query("stage == 'search'")
     noises = search.groupby(["agent", "error"])["noise"].apply(list).to_dict()
@@ -50,7 +54,7 @@ def test_each_value_gets_its_own_search_and_row_and_a_paired_interval(tmp_path):
 
 
 def test_two_parameters_across_a_study_with_rows_that_fail(tmp_path):
-    sites = [str(write_scenario(tmp_path, name=name, seed=n)) for n, name in enumerate("ab")]
+    sites = [str(site(tmp_path, name=name, seed=n)) for n, name in enumerate("ab")]
     params = {"error": ERROR, "noise": {"choice": [0, 0.5]}, "fails": {"choice": [False, True]}}
     agents = {"dial": {"ablate": ["error", "noise", "fails"], "params": params}}
     sweep = ONE_EACH | {"scenarios": sites, "search": "shared", "agents": agents}

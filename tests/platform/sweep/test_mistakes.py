@@ -40,6 +40,7 @@ def rate(written):
         ({"params": {"lr": 0.1}}, "Here it is called learning_rate."),
         ({"params": {"gamma": {"uniform": [0.9, 1]}}}, "Here it is called discount."),
         ({"agent": "ppo", "params": {"gamma": 0.9}}, "Here it is called hourly_discount."),
+        ({"agent": "rllib", "params": {"lr": 0.1}}, "such as lr, go under config."),
         (RATE, "Put it under agents.q-learning.params."),
         ({"lr": 0.1}, "Put it under agents.q-learning.params, as learning_rate."),
         ({"params": {"trials": 3}}, "Put it beside params"),

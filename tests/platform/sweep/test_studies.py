@@ -145,7 +145,7 @@ def test_a_combination_that_its_data_cannot_serve_is_named(plan_of):
 
 
 def test_a_pattern_that_matches_more_on_resume_is_no_obstacle(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(sweeping, "_finish", lambda folder, *rest: folder.plan.trained_on)
+    monkeypatch.setattr(sweeping, "finish", lambda folder, *rest: folder.plan.trained_on)
     write_scenario(tmp_path, name="old")
     folder = new_folder(tmp_path, {"scenarios": f"{tmp_path}/*.yaml", "agents": ["schedule"]})
     write_scenario(tmp_path, name="new", seed=1)

@@ -31,6 +31,10 @@ class StockParams(NetworkParams):
             return data
         return {**_ALGORITHM_DEFAULTS.get(str(data.get("algorithm")).upper(), {}), **data}
 
+    @classmethod
+    def _hint(cls, key: object, known: list[str]) -> str:
+        return f"{super()._hint(key, known)} RLlib's own settings, such as lr, go under config."
+
     @field_validator("algorithm", mode="before")
     @classmethod
     def _in_capitals(cls, name: Any) -> Any:
