@@ -5,7 +5,11 @@ import wattsweep
 STATES = {"clock": ["hour", "soc"], "rich": ["hour", "price_rank", "net_load_24h", "soc"]}
 SWEEP = {
     "name": "states",
-    "scenario": {"preset": "demo-installed", "end": "2023-04-30", "split": {"folds": False}},
+    "scenario": {
+        "preset": "demo-installed",
+        "end": "2023-04-30",
+        "split": {"folds": 1, "block_days": 3},
+    },
     "seeds": 1,
     "finalists": 1,
     "final_seeds": 2,
