@@ -60,11 +60,12 @@ docs: setup
 	$(BIN)/mkdocs build
 
 bench: setup
-	$(INSTALL) --editable ".[bench]"
+	$(INSTALL) --editable ".[bench,sites]"
 	$(BIN)/python benchmarks/tabular.py
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/reading_growth.py
 	$(BIN)/python benchmarks/startup.py
 	$(BIN)/python benchmarks/runner.py
+	$(BIN)/python benchmarks/studies.py
 	$(BIN)/python benchmarks/deep.py
 	$(BIN)/python benchmarks/time_to_share.py

@@ -17,6 +17,7 @@ from wattsweep.results.records import Status, Trial
 from wattsweep.runner.coordination.campaign import Campaign
 from wattsweep.runner.coordination.capacity import Capacity, Shape
 from wattsweep.runner.coordination.journal import new_journal
+from wattsweep.runner.coordination.open_searches import OpenSearches
 from wattsweep.runner.coordination.proposer import proposers_of
 from wattsweep.runner.coordination.shared import SharedCampaign
 from wattsweep.runner.training.messages import Assignment, Report
@@ -48,12 +49,14 @@ class Coordinator:
                 trial.status, trial.ended = "running", None
         self._campaign_of = self._start_campaigns()
         self._campaigns = list(dict.fromkeys(self._campaign_of.values()))
+        self._open = OpenSearches(self._campaigns, is_shared=folder.plan.is_shared)
         self.resize(Capacity([{"CPU": slots}]))
         own_trials = defaultdict(list)
         for trial in earlier:
             own_trials[self._campaign_of.get(trial.contender)].append(trial)
         for campaign in self._campaigns:
             self._queue(campaign.adopt(own_trials[campaign]))
+            self._open.recount(campaign)
 
     @property
     def is_idle(self) -> bool:
@@ -63,26 +66,26 @@ class Coordinator:
     @property
     def demand(self) -> Counter[Shape]:
         """How many trials could start now."""
-        demand = Counter({shape: len(trials) for shape, trials in self._waiting.items()})
-        for campaign in self._campaigns:
-            demand[campaign.shape] += campaign.startable
-        return +demand
+        waiting = Counter({shape: len(trials) for shape, trials in self._waiting.items()})
+        return waiting + self._open.demand
 
     def resize(self, capacity: Capacity) -> None:
         """Share the cluster, as it now is, among the agents that share the sweep's minutes."""
         sharing = [campaign for campaign in self._campaigns if campaign.is_on_the_clock]
+        shapes = Counter(campaign.shape for campaign in sharing)
         for campaign in sharing:
-            rivals = sum(capacity.crowding(campaign.shape, other.shape) for other in sharing)
-            campaign.share_slots(max(1, capacity.slots(campaign.shape)) / rivals)
+            own = campaign.shape
+            rivals = sum(count * capacity.crowding(own, other) for other, count in shapes.items())
+            campaign.share_slots(max(1, capacity.slots(own)) / rivals)
+            self._open.recount(campaign)
 
     def next_assignment(self, shape: Shape | None = None) -> Assignment | None:
         """A trial for a worker of this shape, or of any. A search trial is drawn only now."""
         while (trial := self._next_waiting(shape)) is None:
-            campaigns = [c for c in self._campaigns if shape in (None, c.shape)]
-            if not (searching := [campaign for campaign in campaigns if campaign.startable]):
+            if (campaign := self._open.next_for(shape)) is None:
                 return None
-            # Keeping all searches at the same fraction ends those with few, long trials first.
-            self._queue(min(searching, key=lambda c: c.progress).next_search_trials())
+            self._queue(campaign.next_search_trials())
+            self._open.recount(campaign)
         if not trial.curve:
             trial.started = time.time()
         self._out[trial.id] = trial
@@ -178,6 +181,7 @@ class Coordinator:
         self._save(trial)
         del self._out[trial.id]
         self._queue(campaign.finish(trial))
+        self._open.recount(campaign)
         if content is not None:
             self._storage.delete(name)
         return True

@@ -125,7 +125,6 @@ class Dispatcher:
         self._failed_starts += slot in pool.starting
         if trial_id := self._forget(slot):
             self.coordinator.worker_lost(trial_id, reason)
-            self._score_after_trials()
         elif self._tasks:
             self._tasks.slot_lost(slot)
         if self._failed_starts >= FAILED_STARTS_A_SLOT * max(1, self._capacity.slots(shape)):
@@ -137,6 +136,7 @@ class Dispatcher:
 
     def wake_slots(self) -> dict[str, Order]:
         """Orders for those of the idle slots that there is now a trial for."""
+        self._score_after_trials()  # the last may have been lost, or never been drawn
         orders = {}
         for pool in self._pools.values():
             while pool.idle and (order := self._employ(slot := next(iter(pool.idle)))):

@@ -26,10 +26,10 @@ from wattsweep_envs import InputError
 AGENTS = {"dial": {"params": {"error": 0.2}, "seeds": 1, "finalists": 1, "final_seeds": 1}}
 
 
-def new_study(home, sites="ab"):
+def new_study(home, sites="ab", agents=AGENTS):
     short = {"weeks": 1, "split": {"block_days": 1}}
     files = [str(write_scenario(home, name=name, seed=ord(name), **short)) for name in sites]
-    return new_folder(home, {"scenarios": files, "agents": AGENTS})
+    return new_folder(home, {"scenarios": files, "agents": agents})
 
 
 class Driver:
@@ -118,6 +118,15 @@ def test_a_worker_holds_only_its_last_few_scenarios(tmp_path, monkeypatch):
     for name in "ababca":
         assert driver.slot._payload.plan.scenarios[name].name == name
     assert driver.fetched == list("abca")
+
+
+def test_scenarios_are_searched_a_few_at_a_time(tmp_path):
+    searched = {"dial": {"params": {"error": {"uniform": [0, 1]}}, "trials": 2}}
+    folder = new_study(tmp_path, "abcde", searched)
+    coordinator = Coordinator(folder, Storage(str(folder.checkpoints)), 1, lambda trial: None)
+    assert coordinator.demand.total() == 10
+    assert "".join(one.scenario for one in iter(coordinator.next_assignment, None)) == "abcdabcdee"
+    assert not coordinator.demand
 
 
 def test_a_task_that_fails_or_kills_its_workers_stops_the_sweep(tmp_path):
