@@ -26,7 +26,9 @@ def shared_space(
             "Remove the key, or give each set of parameters its own entry with `scenarios`."
         )
     tuning = [name for name in searched if scenarios[name].spec.group != "reporting"]
-    spaces = [searched[name] for name in tuning or searched]
+    # A default space for commands cannot run without them, while the plain one runs anywhere.
+    plain = [name for name in searched if not scenarios[name].operation.takes_commands]
+    spaces = [searched[name] for name in plain or tuning or searched]
     union = {key: value for space in spaces for key, value in space.items()}
     agreed = {
         key: value

@@ -8,6 +8,7 @@ import pytest
 import wattsweep
 from sites import write_scenario
 from sweeping import new_folder, run_trials, score
+from wattsweep.api.sweeping import make_request
 from wattsweep.report.outputs import write_outputs
 from wattsweep.results.checkpoints import Storage
 from wattsweep.results.folder import SweepFolder
@@ -17,6 +18,7 @@ from wattsweep.runner.tracking import SweepLog
 from wattsweep.runner.training.messages import Report
 from wattsweep.scoring.selection import chosen_finalists
 from wattsweep.scoring.shared_trials import SharedTrials, with_shared_trials
+from wattsweep.sweep.loading import load_plan
 from wattsweep_envs import InputError
 from wattsweep_mlflow.writer import RunWriter
 
@@ -166,6 +168,17 @@ def test_the_choice_is_scored_reported_and_exported_on_a_reporting_site(sites, t
         folder.name, tmp_path / "policy", agent="dial", scenario="held.once", home=tmp_path
     )
     assert "held.once.dial-" in (tmp_path / "policy" / "policy.json").read_text()
+
+
+def test_the_default_space_is_one_that_every_scenario_can_run(sites, tmp_path):
+    def spaces(*scenarios, search="shared"):
+        keys = {"scenarios": list(map(str, scenarios)), "search": search, "agents": ["td-lambda"]}
+        return [c.entry.params for c in load_plan(make_request(keys, None, None, None)).contenders]
+
+    both = (sites / "a.yaml", write_scenario(tmp_path, seed=9))
+    with_control, without = spaces(*both, search="each")
+    assert with_control != without
+    assert spaces(*both) == [without, without]
 
 
 @pytest.mark.parametrize(
