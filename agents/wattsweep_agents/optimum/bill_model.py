@@ -146,7 +146,7 @@ class BillModel:
         balance_kwh = Quantity.of(netted.other_kwh).less(self.net_kwh.by(netted.rows))
         exactly = Kind.DETAIL if (netted.spread < 0).any() else Kind.CONTINUOUS
         paid_back = self._positive_part(balance_kwh, exactly).value * netted.spread
-        each_row = (paid_back - netted.others_owe) * (1 / netted.rows.sizes)
+        each_row = paid_back * (1 / netted.rows.sizes)
         return (by_row + each_row[netted.rows.of]).by(self.months.rows)
 
     def _monthly_charges(self, month: int) -> Linear:

@@ -33,9 +33,10 @@ def plan_whole_bill(
     timeline: Timeline, plant: Plant, rows: Ints, edges: Edges | None
 ) -> SolvedPlan:
     """From the initial charge or, with `edges`, from any charge that it pays for."""
-    ledger = site_ledger(timeline, plant)
+    ledger = site_ledger(timeline, plant, rows)
     months = ledger.clock.billed_months(rows, np.zeros_like(rows))
-    period = months.month.astype("datetime64[Y]" if ledger.tariff.netting == "year" else "M8[M]")
+    is_yearly = ledger.tariff.netting == "year"
+    period = (ledger.netting_year if is_yearly else ledger.clock.month)[rows[months.rows.first]]
     first_months = Groups.of_runs(period).first
     links, mixtures = [], []
     for first, stop in pairwise([*first_months, len(period)]):

@@ -34,7 +34,7 @@ def fit_price_shifts(scenario: Scenario) -> dict[str, np.ndarray]:
         return {}
     self_use = through_inverter(lambda *_: Command(), timeline, plant)
     usual = rollout(timeline, plant, scenario.blocks("train"), self_use)
-    rows, ledger = usual.rows, site_ledger(timeline, plant)
+    rows, ledger = usual.rows, site_ledger(timeline, plant, usual.rows)
     months_apart = (_month_of_year(timeline)[rows] - np.arange(_MONTHS)[:, None]) % _MONTHS
     months_apart = np.minimum(months_apart, _MONTHS - months_apart)
     nearness = np.exp(-0.5 * (months_apart / _SEASON_WIDTH_MONTHS) ** 2)
@@ -73,9 +73,9 @@ def with_marginal_prices(timeline: Timeline, arrays: Mapping[str, np.ndarray]) -
 
 def _in_band(timeline: Timeline, tariff: Tariff) -> Floats:
     """By row and band of the buying price, the share of the row that lies in the band."""
-    clock = (timeline.times, timeline.step_minutes, timeline.is_holiday)
+    clock = (timeline.times, timeline.step_minutes)
     each = np.eye(len(tariff.buy.all_bands)).tolist()
-    return np.column_stack([tariff.buy.by_band(only_one, *clock) for only_one in each])
+    return np.column_stack([tariff.by_band(tariff.buy, only_one, *clock) for only_one in each])
 
 
 def _month_of_year(timeline: Timeline) -> np.ndarray:
@@ -84,5 +84,6 @@ def _month_of_year(timeline: Timeline) -> np.ndarray:
 
 def _digest(tariff: Tariff) -> np.ndarray:
     """Of all that the shifts depend on."""
-    rules = tariff.model_dump_json(include={"buy", "sell", "netting"}, exclude_defaults=True)
+    keys = {"buy", "sell", "netting", "netting_starts", "timezone"}
+    rules = tariff.model_dump_json(include=keys, exclude_defaults=True)
     return np.frombuffer(hashlib.sha256(rules.encode()).digest(), dtype=np.uint8)

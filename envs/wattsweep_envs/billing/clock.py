@@ -59,6 +59,18 @@ def _read_months(value: Any) -> list[str]:
     return [month for word in words for month in _expand(word, MONTHS)]
 
 
+def _read_month(value: Any) -> str:
+    first, *more = _read_months(value)
+    if more:
+        raise ValueError("give one month, such as jul.")
+    return first
+
+
+def month_number(name: str) -> int:
+    """January is 0."""
+    return _position(name, MONTHS)
+
+
 def shorten(names: tuple[str, ...] | None) -> str:
     """Days or months as people write them: [mon, tue, wed, sat] is `mon-wed, sat`."""
     following = {a[:3]: b[:3] for a, b in (*pairwise(DAYS), *pairwise((*MONTHS, MONTHS[0])))}
@@ -110,5 +122,6 @@ def _check_dates(dates: str) -> str:
 
 Days = Annotated[tuple[str, ...], BeforeValidator(_read_days)]
 Months = Annotated[tuple[str, ...], BeforeValidator(_read_months)]
+Month = Annotated[str, BeforeValidator(_read_month)]
 Hours = Annotated[str, AfterValidator(_check_hours)]
 Dates = Annotated[str, AfterValidator(_check_dates)]

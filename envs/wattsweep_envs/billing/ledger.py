@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from wattsweep_envs.billing.clock import month_number
 from wattsweep_envs.billing.demand import DemandCharge
 from wattsweep_envs.billing.peaks import NEVER, DemandTables, MonthWindows
 from wattsweep_envs.billing.periods import BilledMonths, Groups, LocalClock
@@ -45,13 +46,12 @@ class Netted(NamedTuple):
     """Rows whose exports cancel their imports.
 
     Each row is priced at `buy`, either way. A group then pays back `spread` for each kWh by which
-    its surplus and `other_kwh` together are above zero, less `others_owe`.
+    its surplus and `other_kwh` together are above zero.
     """
 
     rows: Groups
     spread: Floats
     other_kwh: Floats
-    others_owe: Floats
 
 
 class Surcharge(NamedTuple):
@@ -77,7 +77,7 @@ class Ledger:
         buy: The buying price of each row, from `Tariff.contract_prices`.
         sell: The selling price, likewise.
         idle_kw: What the meter sees with the battery idle, and NaN where that is not known. With
-            yearly netting, it stands in for the part of the year that lies outside a block.
+            yearly netting, it gives the balance of the year that a block is a part of.
     """
 
     tariff: Tariff
@@ -119,7 +119,12 @@ class Ledger:
 
     @cached_property
     def clock(self) -> LocalClock:
-        return LocalClock(self.times, self.step_minutes)
+        return LocalClock(self.tariff.on_meter_clock(self.times), self.step_minutes)
+
+    @cached_property
+    def netting_year(self) -> Ints:
+        """A number that the rows of one year of `netting: year` share."""
+        return (self.clock.month - month_number(self.tariff.netting_starts or "jan")) // 12
 
     @cached_property
     def tables(self) -> DemandTables:
@@ -138,7 +143,7 @@ class Ledger:
         pieces = np.full((3, len(charges), most_pieces), np.inf)
         for i, charge in enumerate(charges):
             windows = self.clock.windows(charge.window_minutes(self.step_minutes))
-            counts = charge.applies(self.times[windows.first])
+            counts = charge.applies(self.clock.times[windows.first])
             window[:, i] = np.where(counts[windows.of], windows.of, NEVER)
             weight[:, i] = windows.spread(counts.astype(float))
             pieces[:, i, : len(charge.pieces.base)] = charge.pieces
@@ -157,8 +162,7 @@ class Ledger:
         else:
             net_kwh = (import_kw - export_kw) * hours
             surplus_kwh = np.maximum(netted.other_kwh - netted.rows.sum(net_kwh), 0.0)
-            paid_back = netted.spread * surplus_kwh - netted.others_owe
-            energy = net_kwh * self.buy[rows] + netted.rows.spread(paid_back)
+            energy = net_kwh * self.buy[rows] + netted.rows.spread(netted.spread * surplus_kwh)
         if not (tariff.is_monthly or tariff.fixed_per_month or tariff.fixed_per_day):
             return Settlement(energy, np.zeros(len(rows)), np.zeros(len(rows)))
 
@@ -200,7 +204,7 @@ class Ledger:
                 return None
             periods = self.clock.windows(NETTING_MINUTES[netting])
         else:
-            periods = Groups.of_runs(self.clock.month // (12 if netting == "year" else 1))
+            periods = Groups.of_runs(self.netting_year if netting == "year" else self.clock.month)
         if self.tariff.buy.series:
             return periods
         # As on a meter with a register for each band, a kWh cancels only one of its own price.
@@ -213,16 +217,14 @@ class Ledger:
         groups = Groups.of_equals(block, whole.of[rows])
         spread = groups.mean(self.buy[rows] - self.sell[rows])
         if self.tariff.netting != "year" or self.idle_kw is None:
-            return Netted(groups, spread, np.zeros(len(spread)), np.zeros(len(spread)))
-        # A summer month alone would sell what the winter in fact takes back. So a block nets
-        # against the rest of its year with the battery idle, and the idle blocks add up to it.
+            return Netted(groups, spread, np.zeros(len(spread)))
+        # A summer month alone would sell what the winter in fact takes back. So a block starts
+        # from its share of the idle year's balance, and no two blocks can use up the same kWh.
         is_known = np.isfinite(self.idle_kw)
         idle_surplus_kwh = np.where(is_known, -self.idle_kw, 0.0) * (self.step_minutes / 60)
-        year = whole.of[rows[groups.first]]
-        year_kwh = whole.sum(idle_surplus_kwh)[year]
-        others_share = 1 - groups.sizes / whole.sum(is_known.astype(float))[year]
-        other_kwh = year_kwh - groups.sum(idle_surplus_kwh[rows])
-        return Netted(groups, spread, other_kwh, spread * np.maximum(year_kwh, 0.0) * others_share)
+        a_row_kwh = whole.sum(idle_surplus_kwh) / np.maximum(whole.sum(is_known * 1.0), 1.0)
+        share_kwh = a_row_kwh[whole.of[rows[groups.first]]] * groups.sizes
+        return Netted(groups, spread, share_kwh - groups.sum(idle_surplus_kwh[rows]))
 
     @cached_property
     def surcharges(self) -> tuple[Surcharge, ...]:
@@ -234,8 +236,10 @@ class Ledger:
             for tier in band.tiers:
                 rises.setdefault(tier.limits, [0.0] * len(bands))[i] = round(tier.price - below, 10)
                 below = tier.price
-        clock = (self.times, self.step_minutes, self.tariff.is_holiday(self.times))
-        return tuple(Surcharge(self.tariff.buy.by_band(r, *clock), at) for at, r in rises.items())
+        return tuple(
+            Surcharge(self.tariff.by_band(self.tariff.buy, rise, self.times, self.step_minutes), at)
+            for at, rise in rises.items()
+        )
 
     def tier_groups(self, months: BilledMonths, netted: Netted | None) -> Groups:
         """The rows that net against each other before they count towards a month's tiers."""

@@ -70,7 +70,7 @@ class BilledMonths(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class LocalClock:
-    """Regular rows as the clock on the wall shows them."""
+    """Regular rows as the meter's clock shows them."""
 
     times: pd.DatetimeIndex
     step_minutes: int

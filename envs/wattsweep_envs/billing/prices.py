@@ -134,6 +134,8 @@ class Price(Spec):
         day_names = name_days(times, is_holiday, self.bands)
         # An interval that straddles the edge of a band pays each price for its share of the time.
         edges = [m for band in self.bands if band.hours for m in clock.minute_range(band.hours)]
+        # The meter's clock may be half an hour from the one that the intervals follow.
+        edges += np.unique(times.minute).tolist()
         parts = [
             np.select(
                 [band.matches(times + pd.Timedelta(minutes=m), day_names) for band in self.bands],

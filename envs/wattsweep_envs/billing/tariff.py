@@ -10,12 +10,14 @@ import pandas as pd
 from pydantic import AfterValidator, NonNegativeFloat, field_validator, model_validator
 from pydantic_core.core_schema import ValidationInfo
 
-from wattsweep_envs.billing import public_holidays
+from wattsweep_envs.billing import clock, public_holidays
 from wattsweep_envs.billing.demand import DemandCharge
 from wattsweep_envs.billing.prices import Band, Price, names_holidays
 from wattsweep_envs.billing.urdb import read_urdb
 from wattsweep_envs.support.arrays import Flags, Floats
+from wattsweep_envs.support.errors import InputError
 from wattsweep_envs.support.spec import Spec
+from wattsweep_envs.support.zones import find_zone
 
 __all__ = ["Band", "DemandCharge", "Price", "Tariff"]
 
@@ -32,6 +34,11 @@ class Tariff(Spec):
     holidays: Annotated[str, AfterValidator(public_holidays.check_region)] | None = None
     netting: Netting | None = None
     """The period within which exports cancel imports. Without it each row stands alone."""
+    netting_starts: clock.Month | None = None
+    """The month in which a year of `netting: year` begins. Without it, that is January."""
+    timezone: str | None = None
+    """The meter's clock, such as `UTC` or `UTC+01:00`, where it is not the site's. Bands, demand
+    windows, netting periods and months all follow it."""
     fixed_per_month: float = 0.0
     fixed_per_day: float = 0.0
     minimum_per_month: NonNegativeFloat = 0.0
@@ -67,6 +74,14 @@ class Tariff(Spec):
         is_code = len(currency) == 3 and currency.isalpha()
         return currency.upper() if is_code else {"€": "EUR", "£": "GBP"}.get(currency, currency)
 
+    @field_validator("timezone")
+    @classmethod
+    def _check_timezone(cls, timezone: str | None) -> str | None:
+        try:
+            return None if timezone is None else str(find_zone(timezone))
+        except InputError as error:
+            raise ValueError(str(error)) from None
+
     @field_validator("demand", mode="before")
     @classmethod
     def _read_single_charge(cls, demand: Any) -> Any:
@@ -83,6 +98,8 @@ class Tariff(Spec):
     def _check_references(self) -> Self:
         if self.buy.series == "buy":
             raise ValueError("buy.series = 'buy' refers to itself. Use spot.")
+        if self.netting_starts and self.netting != "year":
+            raise ValueError("netting_starts is for a year. Add netting: year, or remove it.")
         if self.sell.has_tiers:
             raise ValueError("sell has tiers, which count what a month buys. Put them under buy.")
         periods = [period for charge in self.demand for period in (charge, *charge.periods)]
@@ -124,7 +141,7 @@ class Tariff(Spec):
     def period_rules(self) -> str:
         """What shapes the bill beyond `prices`, as text for a hash. Empty if nothing does."""
         rules = self.model_dump(exclude={"currency", "left_out"}, exclude_defaults=True)
-        if self.is_row_by_row and not rules.keys() - {"buy", "sell", "holidays"}:
+        if self.is_row_by_row and not rules.keys() - {"buy", "sell", "holidays", "timezone"}:
             return ""
         return json.dumps(rules, sort_keys=True)
 
@@ -136,6 +153,16 @@ class Tariff(Spec):
 
     def is_holiday(self, times: pd.DatetimeIndex) -> Flags:
         return public_holidays.is_holiday(self.holidays, times)
+
+    def on_meter_clock(self, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        return times.tz_convert(find_zone(self.timezone)) if self.timezone else times
+
+    def by_band(
+        self, price: Price, values: list[float], times: pd.DatetimeIndex, step_minutes: int
+    ) -> Floats:
+        """`Price.by_band` on the meter's clock and the tariff's holidays."""
+        times = self.on_meter_clock(times)
+        return price.by_band(values, times, step_minutes, self.is_holiday(times))
 
     def prices(
         self, times: pd.DatetimeIndex, step_minutes: int, spot: Floats | Mapping[str, Floats]
@@ -156,10 +183,9 @@ class Tariff(Spec):
         `spot` holds each of `price_series` by name, or is the one series of that name.
         """
         series = dict(spot) if isinstance(spot, Mapping) else {"spot": spot}
-        is_holiday = self.is_holiday(times)
         for name, price in (("buy", self.buy), ("sell", self.sell)):
             band_prices = [band.price for band in price.all_bands]
-            total = price.by_band(band_prices, times, step_minutes, is_holiday) + price.add
+            total = self.by_band(price, band_prices, times, step_minutes) + price.add
             if price.series:
                 total += series[price.series] * (1 + price.percent / 100)
             series[name] = total if price.cap is None else np.minimum(total, price.cap)

@@ -6,6 +6,7 @@ of each hour of a weekday or weekend in each month.
 
 import json
 from collections import defaultdict
+from collections.abc import Mapping
 from itertools import groupby, pairwise
 from pathlib import Path
 from typing import Any
@@ -28,9 +29,10 @@ _FREE_TEXT = ("energyattrs", "demandattrs", "fixedattrs")
 _IN_WORDS = ("description", "comments", "attrs")
 _MONEY_WORDS = ("$", "charge", "credit", "fee", "adjust", "discount", "rider", "tax")
 _DEMAND_UNITS = {
-    "flatdemandstructure": ("flatdemandunit", "flatdemandunits", "demandunits"),
-    "demandratestructure": ("demandrateunit", "demandrateunits", "demandunits"),
+    "flatdemandstructure": ("flatdemandunit", "flatdemandunits"),
+    "demandratestructure": ("demandrateunit", "demandrateunits"),
 }
+"""`demandunits` is not among them: it is the unit of the demand that makes a site eligible."""
 _TIER_LIMITS = {"kwh": "above_kwh", "kwh daily": "above_kwh_per_day", "kwh/kw": "above_kwh_per_kw"}
 _NETTING = {
     "net metering": "month",
@@ -56,6 +58,29 @@ def read_urdb(path: Path) -> Keys:
     except ValueError as error:
         problem = str(error)
     raise ValueError(f"urdb = {str(path)!r}: {problem}")
+
+
+def export_warnings(scenario: Keys, folder: Path) -> list[str]:
+    """For a site that exports: what the keys of its file leave an OpenEI rate to assume."""
+    written = scenario.get("tariff")
+    if not isinstance(written, Mapping) or "urdb" not in written or "netting" in written:
+        return []
+    rate = _only_rate(json.loads((folder / Path(written["urdb"]).expanduser()).read_bytes()))
+    if _netting(rate) == "month":
+        return [
+            "the rate has net metering, which is settled here each month, so a month's surplus "
+            "earns only `sell`. SAM carries its kWh over for a year. If yours roll over, add "
+            "`netting: year` under tariff, with `netting_starts`; if not, add `netting: month`."
+        ]
+    if rate.get("dgrules") or "sell" in written:
+        return []
+    is_paid = any(t.get("sell") for tiers in rate.get("energyratestructure", ()) for t in tiers)
+    return [
+        "the rate does not say how exports are paid (it has no dgrules), so they earn "
+        f"{'only its selling price' if is_paid else 'nothing'} here, which can make a battery's "
+        "saving far too high. SAM would assume net metering. If you have that, add `netting: year` "
+        "or `netting: month` under tariff; if not, add your price, such as `sell: 0.04`."
+    ]
 
 
 def _only_rate(document: Any) -> Keys:
@@ -201,9 +226,9 @@ def _demand_charges(structure: list[list[Keys]], schedule: Ints) -> list[Keys]:
             raise _cannot_price("a credit on demand", "a negative rate")
         charge: Keys = {"price_per_kw": _price(tiers[0])}
         if len(tiers) > 1:
-            charge = {
-                "tiers": [{"up_to_kw": t.get("max"), "price_per_kw": _price(t)} for t in tiers]
-            }
+            # A last tier without a limit may be written with `max: 0`.
+            limited = [{"up_to_kw": t.get("max") or None, "price_per_kw": _price(t)} for t in tiers]
+            charge = {"tiers": limited}
         periods = _periods(schedule == period)
         shared = {k: v for k, v in periods[0].items() if all(p.get(k) == v for p in periods)}
         rest = [{k: v for k, v in when.items() if k not in shared} for when in periods]

@@ -1,5 +1,6 @@
 """A scenario is the world: its data, battery, grid and tariff, and how its weeks are split."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -8,6 +9,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from wattsweep_envs.billing.clock import MONTHS
+from wattsweep_envs.billing.urdb import export_warnings
 from wattsweep_envs.plant.control import Operation
 from wattsweep_envs.plant.equipment import rating_warnings
 from wattsweep_envs.plant.physics import Plant
@@ -28,7 +31,7 @@ from wattsweep_envs.scenarios.splits import (
 from wattsweep_envs.scenarios.timeline import Timeline
 from wattsweep_envs.series import AlignedSeries, plausibility_warnings
 from wattsweep_envs.series.common.publication import FORECASTS
-from wattsweep_envs.support.arrays import Blocks
+from wattsweep_envs.support.arrays import Blocks, Flags
 from wattsweep_envs.support.errors import InputError, suggest
 from wattsweep_envs.support.spec import validate
 
@@ -69,7 +72,12 @@ class Scenario:
             timeline.ledger.check_windows()
         except ValueError as error:
             raise InputError(f"{source}: {error}") from None
-        return cls(spec, frame, timeline, _split(spec, timeline), source)
+        splits = _split(spec, timeline)
+        if spec.tariff.netting == "year":
+            held_out: tuple[Split, ...] = ("validation", "test")
+            flags: dict[str, Flags] = {one: splits.flags(one, len(timeline)) for one in held_out}
+            timeline = replace(timeline, held_out=flags)
+        return cls(spec, frame, timeline, splits, source)
 
     @property
     def name(self) -> str:
@@ -201,6 +209,7 @@ class Scenario:
     def warnings(self) -> tuple[str, ...]:
         warnings = [*self.doubts, *self.timeline.ledger.warnings]
         warnings += rating_warnings(self.spec.converters, self.plant, self.timeline.intervals)
+        warnings += _split_netting_year(self.spec, self.timeline)
         if self.spec.tariff.is_monthly and self.spec.split.block_days != SplitSpec().block_days:
             warnings.append("split.block_days is not used: this tariff is scored by the month.")
         if starts := [f"{self.timeline.times[rows[0]]:%Y-%m-%d}" for rows in self.splits.left_out]:
@@ -220,6 +229,21 @@ def _split(spec: ScenarioSpec, timeline: Timeline, test_place: int = TEST_PLACE)
     return split_blocks(
         timeline, spec.split, by_month=spec.tariff.is_monthly, test_place=test_place
     )
+
+
+def _split_netting_year(spec: ScenarioSpec, timeline: Timeline) -> list[str]:
+    """A warning where a year or less of data would be billed as parts of two years."""
+    if spec.tariff.netting != "year" or spec.tariff.netting_starts:
+        return []
+    known = np.flatnonzero(timeline.is_known)
+    years = np.unique(timeline.ledger.netting_year[known])
+    if len(years) < 2 or len(known) > timeline.rows_in(24 * 366):
+        return []
+    month = MONTHS[timeline.times[known[0]].month - 1][:3]
+    return [
+        "the netting year begins in January, so this data is billed as parts of two years. Under "
+        f"tariff, give the month in which yours begins, such as `netting_starts: {month}`."
+    ]
 
 
 def check_runnable(spec: ScenarioSpec, frame: pd.DataFrame, step_minutes: int, source: str) -> None:
@@ -258,11 +282,16 @@ def load_scenario(source: ScenarioSource | Scenario, *, folder: Path | None = No
 def build_scenario(data: dict[str, Any], label: str, folder: Path) -> Scenario:
     """Validate what `read_scenario_data` returned, and read the series."""
     spec = validate(ScenarioSpec, data, label, folder=folder)
-    return scenario_with_series(spec, spec.read_series(label), label)
+    return scenario_with_series(spec, spec.read_series(label), label, export_warnings(data, folder))
 
 
-def scenario_with_series(spec: ScenarioSpec, series: AlignedSeries, label: str) -> Scenario:
-    """`series` is what `spec.read_series` returns, which several scenarios may share."""
+def scenario_with_series(
+    spec: ScenarioSpec, series: AlignedSeries, label: str, if_it_exports: Sequence[str] = ()
+) -> Scenario:
+    """`series` is what `spec.read_series` returns, which several scenarios may share.
+
+    `if_it_exports` are warnings that matter only where generation passes the load.
+    """
     for name in spec.tariff.price_series:
         if series.currencies.get(name) not in (None, spec.tariff.currency):
             raise InputError(
@@ -272,4 +301,6 @@ def scenario_with_series(spec: ScenarioSpec, series: AlignedSeries, label: str) 
             )
     scenario = Scenario.from_frame(spec, series.site_frame(), series.step_minutes, label)
     doubts = plausibility_warnings(series, capacity_kwh=spec.battery.capacity_kwh)
+    if (scenario.timeline.net_load_kw < 0).any():
+        doubts += if_it_exports
     return replace(scenario, repairs=tuple(map(str, series.repairs)), doubts=tuple(doubts))

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from wattsweep_envs.released_paths import renamed_names
 from wattsweep_envs.scenarios.timeline import Timeline
-from wattsweep_envs.support.arrays import Blocks, Ints
+from wattsweep_envs.support.arrays import Blocks, Flags, Ints
 from wattsweep_envs.support.spec import Spec
 
 Split = Literal["train", "validation", "test", "all"]
@@ -43,6 +43,13 @@ class Splits:
     """Whole blocks with a gap. They keep their place in the cycle."""
     whole_runs: tuple[Split, ...] = ("all",)
     """The splits that are one run from `soc_initial`, whose bill is plain money."""
+
+    def flags(self, split: Split, row_count: int) -> Flags:
+        """Which rows of the timeline belong to a split."""
+        belongs = np.zeros(row_count, dtype=bool)
+        for rows in self.blocks.get(split, ()):
+            belongs[rows] = True
+        return belongs
 
 
 def split_blocks(
@@ -94,7 +101,7 @@ def _whole_blocks(timeline: Timeline, known_rows: Ints, block_days: int | None) 
     starts = np.flatnonzero(np.diff(period, prepend=-1))
     starts = starts[(starts >= known_rows[0]) & (starts <= known_rows[-1] + 1)]
     if not block_days:
-        starts = starts[timeline.times[starts].day == 1]
+        starts = starts[timeline.ledger.clock.times[starts].day == 1]
     elif block_days % 7 == 0:
         mondays = np.flatnonzero(timeline.weekday[starts] == 0)
         starts = starts[mondays[0] :] if len(mondays) else starts[:0]

@@ -63,6 +63,8 @@ class Timeline:
     """Whether each row holds the measurements of the interval before it: see `lagged`."""
     supplied: Mapping[str, Floats] = field(default_factory=dict)
     """Features for training that come from outside: see `views.supplied`."""
+    held_out: Mapping[str, Flags] = field(default_factory=dict)
+    """Which rows are `validation` and which `test`, where a bill reads rows outside its block."""
     memo: dict[object, Any] = field(default_factory=dict, init=False, repr=False)
     """What is derived from this timeline, such as features, which many trials share."""
 
@@ -186,8 +188,8 @@ class Timeline:
 
     @cached_property
     def month(self) -> np.ndarray:
-        """The local month, as `datetime64[M]`."""
-        return np.asarray(self.times.tz_localize(None)).astype("datetime64[M]")
+        """The month that each row is billed in, as `datetime64[M]`."""
+        return self.ledger.clock.month.astype("datetime64[M]")
 
     @cached_property
     def start_s(self) -> Floats:

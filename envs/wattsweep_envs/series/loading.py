@@ -21,7 +21,13 @@ from wattsweep_envs.series.modelled import simbench
 from wattsweep_envs.series.modelled.generation import generation_year
 from wattsweep_envs.series.modelled.profiles import profile_trace
 from wattsweep_envs.series.modelled.typical import TypicalYear
-from wattsweep_envs.series.period import DEFAULT_YEAR, common_grid, find_spans
+from wattsweep_envs.series.period import (
+    DEFAULT_YEAR,
+    common_grid,
+    find_spans,
+    holds_last_price,
+    log_cut_off,
+)
 from wattsweep_envs.series.times.steps import describe_step
 from wattsweep_envs.support.arrays import Floats
 from wattsweep_envs.support.errors import InputError
@@ -59,7 +65,9 @@ def load_series(
     steps_s = [one.trace.step_s for name, one in measured.items() if name in POWER_SERIES]
     steps_s = steps_s or [simbench.STEP_S for spec in actual.values() if spec.simbench]
     step_s = 60 * step_minutes if step_minutes else min(steps_s, default=HOUR_S)
-    edges_s = common_grid(find_spans(actual, measured, zone, start, end), step_s, zone, source)
+    spans = find_spans(actual, measured, zone, start, end)
+    edges_s = common_grid(spans, step_s, zone, source)
+    log_cut_off(spans, zone, logs)
     index = pd.date_range(
         pd.Timestamp(edges_s[0], unit="s", tz=zone), periods=len(edges_s) - 1, freq=f"{step_s}s"
     )
@@ -196,7 +204,8 @@ def _on_grid(
         offset_s = winter_offset(find_zone(spec.timezone) if spec.timezone else zone, year)
         values = TypicalYear(trace, offset_s).on(edges_s).values
     else:
-        values = trace.on(edges_s).values
+        held = _held_until(trace, int(edges_s[-1]), log) if holds_last_price(name, spec) else trace
+        values = held.on(edges_s).values
         outside = np.count_nonzero(
             (trace.edges_s[1:] <= edges_s[0]) | (trace.edges_s[:-1] >= edges_s[-1])
         )
@@ -210,6 +219,18 @@ def _on_grid(
     if np.isnan(values).all() and name not in FORECASTS:
         raise SeriesError("it has no values in the period that all series share. Check its dates.")
     return values
+
+
+def _held_until(prices: Trace, end_s: int, log: RepairLog) -> Trace:
+    if (more_s := end_s - int(prices.edges_s[-1])) <= 0:
+        return prices
+    # A contract lasts for months. Prices that changed by the hour have just run out.
+    _, unchanged = runs(np.diff(prices.values) == 0)
+    longest_s = (unchanged.max(initial=0) + 1) * prices.step_s
+    is_stale = len(np.unique(prices.values)) > 1 and longest_s < 7 * DAY_S < more_s
+    message = "Held its last price for {n} more day(s), to the end of the other series."
+    log.add("held_to_end", -(-more_s // DAY_S), message, doubtful=is_stale)
+    return Trace(np.append(prices.edges_s, end_s), np.append(prices.values, prices.values[-1]))
 
 
 def _log_averaged_prices(given: Trace, kept: Trace, log: RepairLog) -> None:

@@ -82,22 +82,26 @@ def settled(dispatch: Dispatch, timeline: Timeline, plant: Plant) -> Dispatch:
     """The dispatch with the whole bill, where the physics has priced only its rows."""
     if not timeline.ledger.tariff.period_rules:
         return dispatch
-    energy, demand, fixed = site_ledger(timeline, plant).settle(
+    energy, demand, fixed = site_ledger(timeline, plant, dispatch.rows).settle(
         dispatch.rows, dispatch.block, dispatch.import_kw, dispatch.export_kw
     )
     bill = energy + demand + fixed + dispatch.wear
     return replace(dispatch, bill=bill, demand=demand, fixed=fixed)
 
 
-def site_ledger(timeline: Timeline, plant: Plant) -> Ledger:
-    """The timeline's ledger, with the idle meter that yearly netting needs."""
+def site_ledger(timeline: Timeline, plant: Plant, rows: Ints) -> Ledger:
+    """The ledger that bills `rows`, with the idle meter that yearly netting needs."""
     if timeline.ledger.tariff.netting != "year":
         return timeline.ledger
-    if (site_ledger, plant) not in timeline.memo:
-        idle = at_rest(timeline, plant)
-        idle_kw = np.where(timeline.is_known, idle.import_kw - idle.export_kw, np.nan)
-        timeline.memo[site_ledger, plant] = replace(timeline.ledger, idle_kw=idle_kw)
-    ledger: Ledger = timeline.memo[site_ledger, plant]
+    # Choices rest on validation bills, so those take the year's balance from no test row.
+    is_validation = bool(timeline.held_out and timeline.held_out["validation"][rows].all())
+    if (key := (site_ledger, plant, is_validation)) not in timeline.memo:
+        idle, counts = at_rest(timeline, plant), timeline.is_known
+        if is_validation:
+            counts = counts & (timeline.held_out["validation"] | ~timeline.held_out["test"])
+        idle_kw = np.where(counts, idle.import_kw - idle.export_kw, np.nan)
+        timeline.memo[key] = replace(timeline.ledger, idle_kw=idle_kw)
+    ledger: Ledger = timeline.memo[key]
     return ledger
 
 

@@ -34,9 +34,7 @@ class Edges(NamedTuple):
 
 def edges_of(scenario: Scenario, blocks: Blocks) -> list[Edges]:
     timeline, plant = scenario.timeline, scenario.plant
-    is_test = np.zeros(len(timeline), dtype=bool)
-    for rows in scenario.splits.blocks.get("test", ()):
-        is_test[rows] = True
+    is_test = scenario.splits.flags("test", len(timeline))
     # No score that a choice rests on may depend on a test row.
     is_usable = {True: timeline.is_known, False: timeline.is_known & ~is_test}
     day_rows, edges = timeline.rows_in(24), []

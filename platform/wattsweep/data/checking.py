@@ -8,6 +8,7 @@ import pandas as pd
 
 from wattsweep.data.present_battery import PresentBattery, present_battery
 from wattsweep_envs.billing.tariff import Tariff
+from wattsweep_envs.billing.urdb import export_warnings
 from wattsweep_envs.plant.equipment import Battery
 from wattsweep_envs.scenarios.scenario import ScenarioSpec, check_runnable
 from wattsweep_envs.scenarios.scenario_file import ScenarioSource, read_scenario_data
@@ -85,6 +86,8 @@ def check_scenario(source: ScenarioSource) -> Checked:
     capacity_kwh = spec.battery.capacity_kwh if spec.battery else None
     warnings = plausibility_warnings(series, capacity_kwh=capacity_kwh)
     obstacles = _obstacles(spec, series)
+    if not obstacles and series.site_frame().eval("pv + wind > load").any():
+        warnings += export_warnings(data, folder)
     battery = present_battery(series, None if obstacles else spec.tariff)
     return Checked(spec.name, series, [*warnings, *obstacles], battery)
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from wattsweep.sweep.dotted_keys import assign
 from wattsweep.sweep.spec import MAX_SCENARIOS, SweepSpec
 from wattsweep.sweep.vary import Value, Vary
+from wattsweep_envs.billing.urdb import export_warnings
 from wattsweep_envs.scenarios.scenario import Scenario, scenario_with_series
 from wattsweep_envs.scenarios.scenario_file import built_in_scenarios, read_scenario_data
 from wattsweep_envs.scenarios.spec import ScenarioSpec
@@ -31,6 +32,7 @@ class _Variant(NamedTuple):
     original: str
     """Its name without the varied values."""
     values: Mapping[str, Value]
+    export_warnings: list[str]
 
 
 class ScenarioReader:
@@ -117,14 +119,15 @@ class ScenarioReader:
         taken: set[str] = set()
         for number, values in enumerate(combinations, start=1):
             with self._naming(values):
-                spec = validate(ScenarioSpec, _at(base, values, label), label, folder=folder)
+                data = _at(base, values, label)
+                spec = validate(ScenarioSpec, data, label, folder=folder)
             name = ".".join([spec.name, *(value.word for value in values.values())])
             if values and (len(name) > MAX_NAME_LENGTH or name.casefold() in taken):
                 name = f"{spec.name[: MAX_NAME_LENGTH - 5]}.{number}"
             taken.add(name.casefold())
             tags = spec.tags | {key: value.tag for key, value in values.items()}
             own = spec.model_copy(update={"name": name, "tags": tags})
-            yield _Variant(own, label, spec.name, values)
+            yield _Variant(own, label, spec.name, values, export_warnings(data, folder))
 
     def _read(self, variant: _Variant) -> Scenario:
         spec, label = variant.spec, variant.label
@@ -140,7 +143,8 @@ class ScenarioReader:
         with self._naming(variant.values):
             if series_key not in self._series:
                 self._series[series_key] = spec.read_series(label)
-            scenario = scenario_with_series(spec, self._series[series_key], label)
+            series = self._series[series_key]
+            scenario = scenario_with_series(spec, series, label, variant.export_warnings)
             for split in CYCLE:
                 scenario.blocks(split)
         # Hundreds of batteries on one site would otherwise hold hundreds of copies of its data.

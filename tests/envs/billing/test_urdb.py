@@ -1,9 +1,13 @@
 import json
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from sites import make_frame, write_scenario
+from wattsweep.data.checking import check_scenario
+from wattsweep_envs import load_scenario
 from wattsweep_envs.billing.tariff import Tariff
 from wattsweep_envs.support.errors import InputError
 from wattsweep_envs.support.spec import validate
@@ -106,3 +110,36 @@ def test_a_missing_file_or_a_second_price_is_refused(read):
         read(FLAT, urdb="other.json")
     with pytest.raises(InputError, match="Remove buy"):
         read(FLAT, buy=0.2)
+
+
+def test_the_unit_of_eligibility_and_a_last_tier_of_max_0_change_no_price(read):
+    tiers = [{"rate": 13, "max": 100}, {"rate": 12, "max": 0}]
+    energy = [[{"rate": 0.1, "max": 500}, {"rate": 0.2, "max": 0}]]
+    tariff = read(
+        {"energyratestructure": energy, "flatdemandstructure": [tiers], "demandunits": "kVA"}
+    )
+    assert tariff.demand[0].cost(150.0) == 100 * 13 + 50 * 12
+    assert [(tier.above_kwh, tier.price) for tier in tariff.buy.tiers] == [(500, 0.2)]
+
+
+@pytest.mark.parametrize(
+    ("rule", "keys", "pv_scale", "said"),
+    [
+        (None, {}, 1, "earn nothing here.* add `netting: year`"),
+        (None, {}, 0.01, None),
+        (None, {"sell": 0.04}, 1, None),
+        (None, {"netting": "year"}, 1, None),
+        ("Net Billing Instantaneous", {}, 1, None),
+        ("Net Metering", {"sell": 0.04}, 1, "over for a year.* add `netting: year`"),
+        ("Net Metering", {"netting": "month"}, 1, None),
+    ],
+)
+def test_a_site_that_exports_hears_what_its_rate_leaves_open(tmp_path, rule, keys, pv_scale, said):
+    (tmp_path / "rate.json").write_text(json.dumps(FLAT | {"dgrules": rule}))
+    path = write_scenario(tmp_path, weeks=1, tariff={"urdb": "rate.json", **keys})
+    frame = make_frame(1).rename_axis("time")
+    frame.assign(pv=frame.pv * pv_scale).to_csv(tmp_path / "house.csv")
+    for warnings in (load_scenario(path).warnings, check_scenario(path).warnings):
+        about_the_rate = [warning for warning in warnings if "SAM" in warning]
+        assert len(about_the_rate) == bool(said)
+        assert not said or re.search(said, about_the_rate[0])

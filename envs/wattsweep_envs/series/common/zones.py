@@ -1,13 +1,11 @@
-"""Time zones by name, and their offsets."""
+"""The offsets of time zones, and the zones that files state."""
 
 import re
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from difflib import get_close_matches
+from datetime import UTC, datetime, timedelta, tzinfo
 from zoneinfo import ZoneInfo, available_timezones
 
-from wattsweep_envs.support.errors import InputError
-
-_OFFSET = re.compile(r"(?:UTC|GMT)?\s*([-+−])(\d{1,2})(?::?([0-5]\d))?", re.IGNORECASE)
+from wattsweep_envs.support.zones import find_zone as find_zone
+from wattsweep_envs.support.zones import offset_seconds as offset_seconds
 
 # Those that are not shared by two parts of the world, as IST and CST are.
 ABBREVIATION_HOURS = {
@@ -15,27 +13,6 @@ ABBREVIATION_HOURS = {
     **{"MESZ": 2, "EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6},
     **{"PST": -8, "PDT": -7, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13, "JST": 9},
 }
-
-
-def find_zone(name: str) -> tzinfo:
-    """The zone for a name such as `Europe/Dublin`, `UTC` or `UTC+01:00`."""
-    if (offset := _OFFSET.fullmatch(name.strip())) and int(offset[2]) <= 14:
-        return timezone(timedelta(seconds=offset_seconds(*offset.groups())))
-    try:
-        return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        known = {zone.lower(): zone for zone in sorted(available_timezones())}
-    wanted = name.strip().lower().replace(" ", "_")
-    if wanted in known:
-        return ZoneInfo(known[wanted])
-    known |= {zone.rpartition("/")[2]: proper for zone, proper in known.items()}
-    near = get_close_matches(wanted, known, n=1)
-    hint = f"Did you mean {known[near[0]]!r}?" if near else "Use a name such as Europe/Dublin."
-    raise InputError(f"unknown time zone. {hint}")
-
-
-def offset_seconds(sign: str, hours: str, minutes: str | None) -> int:
-    return (1 if sign == "+" else -1) * (int(hours) * 3600 + int(minutes or 0) * 60)
 
 
 def offset_at(zone: tzinfo, instant_s: int) -> int:
