@@ -82,6 +82,15 @@ def test_the_learning_agent_in_a_sweep(tmp_path):
 
 
 @pytest.mark.cluster
+def test_a_stable_baselines_model_enters_a_sweep(tmp_path):
+    assert "mine" in run("stable_baselines.py", tmp_path)
+    (board,) = wattsweep.compare("mine", home=tmp_path / "wattsweep-runs").leaderboards
+    (row,) = (row for row in board.agents if row.agent == "mine")
+    alone = wattsweep.evaluate(tmp_path / "my-policy", "demo-installed")
+    assert (row.exported_bill, board.in_sample) == (pytest.approx(alone["bill"]), False)
+
+
+@pytest.mark.cluster
 @pytest.mark.parametrize("name", ["tune_asha.py", "tune_pbt.py"])
 def test_a_tuners_checkpoints_give_the_shares_that_it_reported(name, tmp_path):
     assert re.findall(r"^(q-learning|ppo) ", run(name, tmp_path), re.M) == ["q-learning", "ppo"]

@@ -85,7 +85,7 @@ def record_extension(
             progress.say(warning)
         with progress.doing("Checking the extension"):
             old, trials = folder.plan, folder.trials()
-            new = extended(old, _as_written(folder.manifest), settings)
+            new = extended(old, _as_written(folder.manifest), settings, folder.imported)
         if new.spec.model_dump() == old.spec.model_dump():
             progress.say(f"{folder.name} already has these settings.")
         else:

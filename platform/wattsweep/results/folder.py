@@ -61,6 +61,7 @@ class SweepFolder:
         self._files = RedundantFiles(self.path)
         self.checkpoints = self.path / "checkpoints"
         self.policies = self.path / "policies"
+        self.imported = self.path / "imported"
         self.logs = self.path / "logs"
         self.journal = self.path / "optuna.journal"
         self.sweep_file = self.path / "sweep.yaml"
@@ -201,6 +202,7 @@ class SweepFolder:
 
         The caller holds the lock, and opens the folder anew afterwards.
         """
+        self._copy_policies(spec, self.manifest.spec)
         extensions = [*self.manifest.extensions, extension]
         # `mend` writes sweep.yaml again, so that a stale one can never pass for an edited one.
         if self.sweep_file.exists():
@@ -237,6 +239,15 @@ class SweepFolder:
                 trial.point = after
         return trial
 
+    def _copy_policies(self, spec: SweepSpec, before: SweepSpec | None = None) -> None:
+        """Those that are new. The user's own folders may change or go while the sweep lasts."""
+        held = {entry.bundle_digest for entry in before.agents.values()} if before else set()
+        for entry in spec.agents.values():
+            if entry.policy and entry.bundle_digest and entry.bundle_digest not in held:
+                for file in filter(Path.is_file, Path(entry.policy).iterdir()):
+                    copy = self.imported / entry.bundle_digest / file.name
+                    write_atomically(copy, file.read_bytes())
+
     def _write_sweep_file(self, spec: SweepSpec) -> None:
         from wattsweep.results.saved_sweep import sweep_text
 
@@ -257,6 +268,7 @@ class SweepFolder:
                 varied=scenario.spec.tags,
             )
             self._files.write(f"data/{name}.parquet", scenario.frame)
+        self._copy_policies(plan.spec)
         self._write_sweep_file(plan.spec)
         manifest = Manifest(
             id=uuid.uuid4().hex,

@@ -42,7 +42,7 @@ def score_board(folder: SweepFolder, inputs: BoardInputs) -> Board:
     scenario = folder.plan.scenarios[scored_on]
     contenders = [c for c in folder.plan.contenders if c.scenario == trained_on]
     is_searched_here = trained_on == scenario.name
-    evaluation = Evaluation(scenario, scenario.folds if is_searched_here else ())
+    evaluation = Evaluation(scenario, folder.plan.folds_of(trained_on) if is_searched_here else ())
     outcomes, failures = [_baseline(folder, name, evaluation) for name in BASELINES], {}
     for contender in contenders:
         own = [trial for trial in trials if trial.contender == contender.key]

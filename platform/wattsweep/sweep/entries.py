@@ -3,12 +3,15 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from wattsweep.sweep.ablation import check_ablation
 from wattsweep.sweep.dotted_keys import expanded
+from wattsweep.sweep.imported import keep_to_unseen_blocks
 from wattsweep.sweep.plan import Plan
 from wattsweep.sweep.plugin_checks import check_plan_plugins
 from wattsweep.sweep.scenarios import check_scenario_name
@@ -163,11 +166,16 @@ def _wrong_starts(
             yield f"{where}.start_from.{index}.{key} = {as_text(value)}: {fix}"
 
 
-def check_plan(plan: Plan, source: str) -> None:
+def checked(plan: Plan, source: str, kept: Path | None = None) -> Plan:
+    """The plan with its agents' warnings. `kept` has the bundles that a sweep already holds."""
+    warnings: dict[str, None] = {}
     with collected() as noting:
         for contender in plan.contenders:
             with noting():
-                contender.probes(source)
+                scenario = plan.scenarios[contender.scenario]
+                for params in contender.probes(source):
+                    for warning in contender.agent.warnings_for(scenario, params):
+                        warnings[f"{contender.entry_label}: {warning}"] = None
     check_transfers(plan, source)
     for key, count in Counter(contender.key.casefold() for contender in plan.contenders).items():
         if count > 1:
@@ -182,3 +190,4 @@ def check_plan(plan: Plan, source: str) -> None:
             )
     check_groups(plan, source)
     check_plan_plugins(plan, source)
+    return keep_to_unseen_blocks(replace(plan, notes=(*plan.notes, *warnings)), source, kept)

@@ -6,10 +6,12 @@ that is refused.
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from wattsweep.sweep.dotted_keys import assign
-from wattsweep.sweep.entries import check_plan, resolve_agents
+from wattsweep.sweep.entries import checked, resolve_agents
+from wattsweep.sweep.imported import locate_policies
 from wattsweep.sweep.mistakes import with_all_mistakes
 from wattsweep.sweep.plan import Contender, Plan
 from wattsweep.sweep.space import Point, flatten, is_same, label
@@ -24,8 +26,13 @@ _FIXED = ("agent", "prune", "grace")
 _GROWING = ("seeds", "finalists", "final_seeds")
 
 
-def extended(plan: Plan, written: Mapping[str, Any], settings: Mapping[str, Any]) -> Plan:
-    """`written` is the sweep as the user wrote it, which tells what each agent inherits."""
+def extended(
+    plan: Plan, written: Mapping[str, Any], settings: Mapping[str, Any], kept: Path
+) -> Plan:
+    """`written` is the sweep as the user wrote it, which tells what each agent inherits.
+
+    `kept` has its copies of imported policies.
+    """
     for key in settings:
         first = key.partition(".")[0]
         if first in SweepSpec.model_fields and first not in _KEYS:
@@ -38,13 +45,12 @@ def extended(plan: Plan, written: Mapping[str, Any], settings: Mapping[str, Any]
     data = _with_settings(plan, written, settings)
 
     def load(data: dict[str, Any]) -> Plan:
-        given = validate(SweepSpec, data, SOURCE)
+        given = locate_policies(validate(SweepSpec, data, SOURCE), SOURCE, (Path.cwd(),), plan.spec)
         spec = plan.spec.model_copy(update={key: getattr(given, key) for key in _KEYS})
         scenarios = {name: plan.scenarios[name] for name in plan.trained_on}
         agents, notes = resolve_agents(spec, scenarios, SOURCE)
         new = replace(plan, spec=spec.model_copy(update={"agents": agents}), notes=notes)
-        check_plan(new, SOURCE)
-        return new
+        return checked(new, SOURCE, kept)
 
     new = with_all_mistakes(load, data, SOURCE)
     if problems := list(dict.fromkeys(_changes_of_meaning(plan, new))):

@@ -8,7 +8,8 @@ from typing import Any
 from wattsweep.sweep.dotted_keys import assign
 from wattsweep.sweep.dotted_keys import nested as nested
 from wattsweep.sweep.entries import DEFAULT_TRIALS as DEFAULT_TRIALS
-from wattsweep.sweep.entries import check_plan, resolve_agents
+from wattsweep.sweep.entries import checked, resolve_agents
+from wattsweep.sweep.imported import locate_policies
 from wattsweep.sweep.mistakes import with_all_mistakes
 from wattsweep.sweep.plan import Plan
 from wattsweep.sweep.scenarios import ScenarioReader, check_scenario_name
@@ -49,13 +50,13 @@ def load_plan(request: Request) -> Plan:
     scenarios_from = folder if request.scenario is None else request.folder
 
     def load(data: dict[str, Any]) -> Plan:
-        return _plan(data, ScenarioReader(source, scenarios_from, in_scenario), source, folder)
+        spec = locate_policies(validate(SweepSpec, data, source), source, (folder, request.folder))
+        return _plan(spec, ScenarioReader(source, scenarios_from, in_scenario), source, folder)
 
     return with_all_mistakes(load, data, source)
 
 
-def _plan(data: dict[str, Any], reader: ScenarioReader, source: str, folder: Path) -> Plan:
-    spec = validate(SweepSpec, data, source)
+def _plan(spec: SweepSpec, reader: ScenarioReader, source: str, folder: Path) -> Plan:
     trained_on = reader.read_all(spec, Vary(spec.vary, source, folder))
     for name in spec.transfer:
         check_scenario_name(name, trained_on, f"{source}: transfer")
@@ -70,8 +71,7 @@ def _plan(data: dict[str, Any], reader: ScenarioReader, source: str, folder: Pat
         "agents": agents,
     }
     plan = Plan(spec.model_copy(update=resolved), reader.scenarios, (*reader.notes, *notes))
-    check_plan(plan, source)
-    return plan
+    return checked(plan, source)
 
 
 def read_sweep(request: Request) -> tuple[dict[str, Any], str, Path]:

@@ -136,7 +136,12 @@ class Plan:
     def folds(self, contender: Contender) -> tuple[int, ...]:
         """The other test places for which its chosen configuration is trained again."""
         is_fitted = not issubclass(contender.agent, Rule)
-        return self.scenarios[contender.scenario].folds if is_fitted else ()
+        return self.folds_of(contender.scenario) if is_fitted else ()
+
+    def folds_of(self, scenario: str) -> tuple[int, ...]:
+        """The scenario's further folds, unless an imported policy has seen them."""
+        is_seen = any(scenario in entry.seen_folds for entry in self.spec.agents.values())
+        return () if is_seen else self.scenarios[scenario].folds
 
     def params_at(self, contender: Contender, point: Point) -> dict[str, Any]:
         """Every parameter of a trial at this point."""

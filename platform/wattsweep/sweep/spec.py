@@ -56,12 +56,27 @@ class AgentEntry(Search):
     """For a scenario's name, what is searched there in place of `params`."""
     optional: bool = False
     """Whether it is skipped, rather than refused, on a scenario that it cannot run on."""
+    policy: str | None = None
+    """The folder of a bundle that was trained elsewhere. It is scored as it is, and only on blocks
+    that it never saw."""
+    seen_folds: tuple[str, ...] = ()
+    """Filled in for a `policy`: the scenarios whose further folds it was trained on."""
     ablate: tuple[str, ...] = ()
     """A choice in `params`, or a list of them. Each value, or each combination of values, gets its
     own search and its own row."""
     start_from: tuple[dict[str, Any], ...] = ()
     """Configurations to try first. What one leaves out has its default if that is in the space,
     and is otherwise drawn."""
+
+    @property
+    def bundle_digest(self) -> str | None:
+        """What the results folder calls its copy of `policy`."""
+        return (self.params or {}).get("bundle_digest") if self.policy else None
+
+    @field_validator("policy", mode="before")
+    @classmethod
+    def _allow_a_path(cls, given: Any) -> Any:
+        return str(given) if isinstance(given, Path) else given
 
     @field_validator("ablate", "start_from", mode="before")
     @classmethod

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import pandas as pd
 
-from wattsweep.results.checkpoints import MemoryStorage, Storage
+from wattsweep.results.checkpoints import MemoryStorage, Storage, pack
 from wattsweep.results.folder import SweepFolder
 from wattsweep.results.kept import ValidationBills
 from wattsweep.results.records import Manifest
@@ -33,6 +33,8 @@ class Payload:
     read_data: Callable[[str], bytes]
     """A scenario's Parquet file, by its name. It is called only when the scenario is needed."""
     validation_bills: dict[str, ValidationBills] = field(default_factory=dict)
+    imported: dict[str, bytes] = field(default_factory=dict)
+    """The zipped bundles of `policy:` entries, by digest."""
 
     @classmethod
     def of(cls, folder: SweepFolder, storage: Storage | MemoryStorage) -> Self:
@@ -43,6 +45,7 @@ class Payload:
             plugins=PackedPlugins.of_this_process(),
             manifest=folder.manifest,
             read_data=partial(_read_data, folder.path),
+            imported={path.name: pack(path) for path in folder.imported.glob("*")},
         )
 
     @cached_property

@@ -16,6 +16,7 @@ from wattsweep.runner.training.messages import REPORT_EVERY_S, Assignment, Order
 from wattsweep.runner.training.payload import Payload
 from wattsweep.scoring.measures import mean_of
 from wattsweep_agents.deployment.bundle import write_bundle
+from wattsweep_agents.deployment.imported import ImportedParams
 from wattsweep_agents.interface.agent import Agent
 from wattsweep_agents.interface.policy import CausalPolicy
 from wattsweep_envs.released_paths import renamed_names
@@ -77,11 +78,21 @@ class TrialWorker:
             self._scenario = self._scorer.scenario.fold(task.test_place)
         for seed in task.seeds:
             self._agents.append(self._agent_type(self._scenario, params, seed))
+        if isinstance(params, ImportedParams):
+            self._load_bundle(params.bundle_digest)
         try:
             content = self._payload.storage.read(checkpoint_name(task.trial))
             return content is not None and self._restore(content)
         except OSError as error:
             raise _StorageError(error) from None
+
+    def _load_bundle(self, digest: str) -> None:
+        if digest not in self._payload.imported:
+            raise FileNotFoundError(f"the results folder has lost imported/{digest}")
+        with tempfile.TemporaryDirectory() as scratch:
+            unpack(self._payload.imported[digest], Path(scratch))
+            for agent in self._agents:
+                agent.restore(Path(scratch))
 
     def _restore(self, content: bytes) -> bool:
         with tempfile.TemporaryDirectory() as scratch:
@@ -166,7 +177,7 @@ class TrialWorker:
             "params": self._assignment.params,
             "fingerprint": scenario.fingerprint,
         }
-        write_bundle(directory, policy, agent.name, scenario, trained)
+        write_bundle(directory, policy, agent.name, scenario, {**trained, **agent.origin})
 
 
 __getattr__ = renamed_names(__name__)
