@@ -132,7 +132,9 @@ class Outcome(BaseModel):
     running_bills: list[list[float]] | None = None
     """For each seed, the test rows as blocks with a warm-up, if the above are not."""
     saving_per_year: float | None = None
-    """For a policy that learnt nothing: measured on all of the data, rather than estimated."""
+    """For a rule: measured on one run through all of the data, rather than estimated."""
+    block_bias_per_year: float = 0.0
+    """For the others, and self-use: by how much a share of blocks overstates such a run."""
     exported_seed: int = 0
     """Which row of `test_bills` is the exported policy's."""
     policy: str | None = None
@@ -176,6 +178,7 @@ class Board(BaseModel):
     days_covered: float | None = None
     """The days of the year that the test blocks stand for."""
     optimal_saving_per_year: float
+    idle_bill_per_year: float | None = None
     outcomes: list[Outcome]
     failures: dict[str, str] = {}
     """Agents with no policy to show, and why."""

@@ -1,7 +1,7 @@
 """The test of one scenario: which blocks are scored, and what a policy's runs on them come to."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
@@ -15,14 +15,16 @@ from wattsweep.scoring.measures import (
     monthly_demand,
     monthly_peak_kw,
 )
-from wattsweep.scoring.scorer import IDLE, Scorer
+from wattsweep.scoring.scorer import IDLE
+from wattsweep.scoring.statistics import saving_share
+from wattsweep.scoring.unbroken import UnbrokenRun
 from wattsweep_agents.interface.policy import Policy
+from wattsweep_agents.optimum.optimal import OptimalPolicy
 from wattsweep_envs.scenarios.scenario import Scenario
-from wattsweep_envs.scenarios.splits import Splits
+from wattsweep_envs.scenarios.splits import Split
 from wattsweep_envs.simulation.dispatch import Dispatch
 from wattsweep_envs.support.arrays import Blocks, Ints
 
-DAYS_A_YEAR = 365
 _BY_BLOCK = ("start_soc", "carried")
 
 
@@ -48,21 +50,37 @@ class Evaluation:
         return self.days_of_data if is_spread else self._days(self.scenario.blocks("test"))
 
     @cached_property
+    def unbroken(self) -> UnbrokenRun:
+        return UnbrokenRun(self.scenario)
+
+    @cached_property
     def optimal_saving_per_year(self) -> float:
-        return Scorer.of(self.scenario, "all").optimal_saving * DAYS_A_YEAR / self.days_of_data
+        return self.unbroken.saving_per_year(OptimalPolicy())
 
-    def saving_per_year(self, rule: Policy) -> float:
-        """What a policy that learnt nothing saves on all of the data, for which no row is held out.
+    def block_bias_per_year(self, policy: Policy, saving_per_year: float) -> float:
+        """By how much its share of all blocks overstates the year that `unbroken` measured.
 
-        Its weeks run side by side, which is much quicker than one after another, and adds up to
-        the same.
+        Both hold the same rows, so what the policy has learnt by heart cancels out.
         """
-        whole = replace(self.scenario, splits=Splits({"all": self.scenario.blocks("all")}, ()))
-        pieces = self._pieces(whole.blocks("all")[0])
-        idle, own = (
-            policy.dispatch_with_warm_up(whole, pieces).bill.sum() for policy in (IDLE, rule)
-        )
-        return float(idle - own) * DAYS_A_YEAR / self.days_of_data
+        idle, optimal = self._marks
+        share = saving_share(idle - self._bill_of_all_blocks(policy), idle - optimal)
+        return (share or 0.0) * self.optimal_saving_per_year - saving_per_year
+
+    @cached_property
+    def _marks(self) -> tuple[float, float]:
+        return self._bill_of_all_blocks(IDLE), self._bill_of_all_blocks(OptimalPolicy())
+
+    def _bill_of_all_blocks(self, policy: Policy) -> float:
+        scenario = self.scenario
+        others: tuple[Split, ...] = ("train", "validation")
+        each = [self._test_blocks]
+        each += map(scenario.blocks, () if scenario.spec.split.kind == "in-sample" else others)
+        return float(sum(policy.dispatch_with_warm_up(scenario, one).bill.sum() for one in each))
+
+    @cached_property
+    def _test_blocks(self) -> Blocks:
+        blocks = self.scenario.blocks("test")
+        return self._pieces(blocks[0]) if self.scenario.spec.split.test_from else blocks
 
     def outcome(
         self, seeds: Sequence[Policy], by_fold: Mapping[int, Policy], **known: Any
@@ -85,11 +103,9 @@ class Evaluation:
         )
 
     def _running_bills(self, seeds: Sequence[Policy]) -> list[list[float]] | None:
-        scenario, blocks = self.scenario, self.scenario.blocks("test")
-        if scenario.has_warm_up(blocks):
+        scenario, blocks = self.scenario, self._test_blocks
+        if scenario.has_warm_up(scenario.blocks("test")):
             return None
-        if scenario.spec.split.test_from:
-            blocks = self._pieces(blocks[0])
         return [
             policy.dispatch_with_warm_up(scenario, blocks).block_bills.tolist() for policy in seeds
         ]

@@ -10,10 +10,10 @@ from wattsweep.results.folder import SweepFolder
 from wattsweep.results.kept import BoardInputs, board_inputs, read_kept
 from wattsweep.results.records import Board, Budget, Outcome, ParetoPoint, Scores, Trial
 from wattsweep.scoring import selection
-from wattsweep.scoring.evaluation import DAYS_A_YEAR as DAYS_A_YEAR
 from wattsweep.scoring.evaluation import Evaluation
 from wattsweep.scoring.peeking import why_not_causal
 from wattsweep.scoring.scorer import Scorer
+from wattsweep.scoring.unbroken import DAYS_A_YEAR as DAYS_A_YEAR
 from wattsweep.sweep.plan import Contender
 from wattsweep_agents.deployment.bundle import Bundle, write_bundle
 from wattsweep_agents.deployment.training_times import share_seen, training_times
@@ -69,6 +69,7 @@ def score_board(folder: SweepFolder, inputs: BoardInputs) -> Board:
         days_of_data=evaluation.days_of_data,
         days_covered=evaluation.days_covered,
         optimal_saving_per_year=evaluation.optimal_saving_per_year,
+        idle_bill_per_year=evaluation.unbroken.idle_bill_per_year,
         outcomes=outcomes,
         failures=failures,
         objectives=folder.plan.measures,
@@ -95,15 +96,20 @@ def _baseline(folder: SweepFolder, name: str, evaluation: Evaluation) -> Outcome
     if isinstance(policy, CausalPolicy):
         key = folder.plan.key(scenario.name, name)
         write_bundle(folder.policies / key, policy, name, scenario, {"sweep": folder.name})
+    per_year = (
+        evaluation.optimal_saving_per_year
+        if name == CEILING
+        else evaluation.unbroken.saving_per_year(policy)
+    )
+    bias = evaluation.block_bias_per_year(policy, per_year) if name == SelfConsumption.name else 0.0
     return evaluation.outcome(
         [policy],
         dict.fromkeys(evaluation.places, policy),
         agent=name,
         kind=name,
         validation_bill=_validation_bill([policy], scenario),
-        saving_per_year=evaluation.optimal_saving_per_year
-        if name == CEILING
-        else evaluation.saving_per_year(policy),
+        saving_per_year=per_year,
+        block_bias_per_year=bias,
         policy=key,
     )
 
@@ -128,6 +134,7 @@ def _finalist(
         if trial.test_place in by_fold and trial.status == "complete":
             by_fold[trial.test_place] = _policy_of(folder, trial)
     is_transfer = scenario.name != contender.scenario
+    per_year = evaluation.unbroken.saving_per_year(policy)
     return evaluation.outcome(
         policies,
         by_fold,
@@ -140,9 +147,8 @@ def _finalist(
         validation_bill=_validation_bill(policies, scenario)
         if is_transfer
         else selection.mean_validation_bill(seeds),
-        saving_per_year=evaluation.saving_per_year(policy)
-        if is_rule and budget.trials == 1
-        else None,
+        saving_per_year=per_year if is_rule else None,
+        block_bias_per_year=0.0 if is_rule else evaluation.block_bias_per_year(policy, per_year),
         exported_seed=exported,
         policy=seeds[exported].id,
     )

@@ -14,7 +14,7 @@ from wattsweep.scoring.standing import SELF_USE, Standing
 from wattsweep.scoring.statistics import saving_share
 from wattsweep.scoring.verdict import ALL_SEASONS_DAYS as ALL_SEASONS_DAYS
 from wattsweep.scoring.verdict import verdict
-from wattsweep.scoring.yearly import YearlyMoney
+from wattsweep.scoring.yearly import YearlyFigure, YearlyMoney
 from wattsweep_agents.interface.registry import BASELINES, CEILING
 from wattsweep_envs.support.arrays import Floats
 
@@ -117,12 +117,12 @@ def rank(boards: Mapping[str, Board]) -> Leaderboard:
     entries.sort(key=lambda entry: (entry[1].agent != CEILING, round(entry[1].validation_bill, 4)))
     marks = {outcome.agent: outcome for outcome in first.outcomes}
     names = Counter(outcome.agent for _, outcome in entries)
-    yearly = YearlyMoney(first, runs_on=runs_on)
     rows = [
-        _standing(outcome, sweep, names[outcome.agent] > 1, marks, yearly)
-        for sweep, outcome in entries
+        _standing(outcome, sweep, names[outcome.agent] > 1, marks) for sweep, outcome in entries
     ]
-    _add_uncertainty(rows, [outcome for _, outcome in entries], marks)
+    outcomes = [outcome for _, outcome in entries]
+    _add_uncertainty(rows, outcomes, marks)
+    _add_money_a_year(rows, list(map(YearlyMoney(first, runs_on=runs_on).saving, outcomes)))
     _, best, *others = rows
     rivals = [row for row in others if not statistics.is_clear(best.beats.get(row.title, 0.0))]
     return Leaderboard(
@@ -174,16 +174,30 @@ def _add_uncertainty(
         }
 
 
+def _add_money_a_year(rows: list[Standing], figures: list[YearlyFigure]) -> None:
+    for row, figure in zip(rows, figures, strict=True):
+        row.saving_per_year, row.saving_per_year_interval = figure.money, figure.interval
+    if SELF_USE not in (agents := [row.agent for row in rows]):
+        return
+    self_use, its_figure = rows[agents.index(SELF_USE)], figures[agents.index(SELF_USE)]
+    for row, figure in zip(rows, figures, strict=True):
+        if row is self_use:
+            continue
+        added = figure.less(its_figure)
+        row.added_per_year, row.added_per_year_interval = added.money, added.interval
+        if added.draws is not None:
+            # Whether it beats self-use, and the interval of what it adds, are one test.
+            chance = statistics.probability_of_beating(added.draws, 0 * added.draws)
+            row.beats[self_use.title], self_use.beats[row.title] = chance, 1 - chance
+
+
 def _standing(
-    outcome: Outcome, sweep: str, shares_name: bool, marks: dict[str, Outcome], yearly: YearlyMoney
+    outcome: Outcome, sweep: str, shares_name: bool, marks: dict[str, Outcome]
 ) -> Standing:
     idle, optimal = marks["idle"], marks[CEILING]
     bill = outcome.measures["bill"]
     saving = idle.measures["bill"] - bill
     share = saving_share(saving, idle.measures["bill"] - optimal.measures["bill"])
-    per_year, per_year_interval = (None, None) if share is None else yearly.saving(outcome)
-    is_mark = share is None or outcome.agent == SELF_USE
-    added, added_interval = (None, None) if is_mark else yearly.added(outcome)
     return Standing(
         **outcome.model_dump(include=Standing.model_fields.keys() - {"saving_per_year"}),
         **outcome.budget.model_dump(),
@@ -202,10 +216,7 @@ def _standing(
             if part in idle.bill_parts and part != "fixed"
         },
         interval=None,
-        saving_per_year=per_year,
-        saving_per_year_interval=per_year_interval,
-        added_per_year=added,
-        added_per_year_interval=added_interval,
+        saving_per_year=None,
         exported_bill=sum(outcome.test_bills[outcome.exported_seed]),
         seeds=len(outcome.test_bills),
     )

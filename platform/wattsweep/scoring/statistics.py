@@ -47,6 +47,10 @@ class Bootstrap:
         from_seeds = self._counts(seeds, len(optimal)) @ by_seed / seeds - share
         return np.asarray(share + _stretch(weeks) * from_weeks + _stretch(seeds) * from_seeds)
 
+    def normals(self) -> Floats:
+        """A standard normal number for each resample."""
+        return self._random.standard_normal(len(self._weights))
+
     def _counts(self, size: int, resamples: int) -> Floats:
         return self._random.multinomial(size, np.full(size, 1 / size), resamples).astype(float)
 

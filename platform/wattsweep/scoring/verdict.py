@@ -2,6 +2,7 @@
 
 from wattsweep.results.records import Board
 from wattsweep.scoring.standing import SELF_USE, Standing
+from wattsweep.scoring.statistics import NEGLIGIBLE_SAVING
 
 ALL_SEASONS_DAYS = 330
 _RIVALS_NAMED = 3
@@ -11,6 +12,8 @@ def verdict(best: Standing, rivals: list[Standing], board: Board) -> str:
     blocks = f"{board.block_word}s"
     if best.saving_share is None or best.saving_per_year is None:
         return f"A battery saves nothing here on the test {blocks}, even with perfect foresight."
+    if board.optimal_saving_per_year <= NEGLIGIBLE_SAVING:
+        return "A battery saves nothing here, even with perfect foresight."
     if best.agent == "idle":
         return f"No controller did better on the validation {blocks} than leaving the battery idle."
     claim = (

@@ -1,5 +1,8 @@
 """Money a year, from the blocks that a policy was tested on."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from wattsweep.results.records import Board, Outcome
@@ -9,9 +12,38 @@ from wattsweep.scoring.statistics import NEGLIGIBLE_SAVING
 from wattsweep_agents.interface.registry import CEILING
 from wattsweep_envs.support.arrays import Floats
 
+_BIAS_ERROR = 0.25
+"""The standard error of a policy's block bias, as a share of it. The bias is measured on the
+exported policy, and taken off a share that those of other folds and seeds have a part in."""
+
+
+class YearlyFigure(NamedTuple):
+    """An estimate with its resamples, which are paired block by block with those of others."""
+
+    money: float | None
+    draws: Floats | None = None
+    ceiling: float = math.inf
+
+    @property
+    def interval(self) -> Range | None:
+        if self.draws is None:
+            return None
+        low, high = statistics.central(self.draws)
+        return low, min(high, self.ceiling)
+
+    def less(self, other: "YearlyFigure") -> "YearlyFigure":
+        if self.money is None or other.money is None:
+            return YearlyFigure(None)
+        if self.draws is None or other.draws is None:
+            return YearlyFigure(self.money - other.money)
+        return YearlyFigure(self.money - other.money, self.draws - other.draws)
+
 
 class YearlyMoney:
     """A share of the optimum's saving in one unbroken run, times that saving in a year.
+
+    Blocks misjudge a year where the battery holds days of load, the tariff nets whole years or a
+    season is there twice. That bias was measured for each policy, and is taken off.
 
     What self-use saves in the year is known exactly. Where the test blocks flatter it or wrong it,
     they do the same to a policy that behaves like it, and the estimate is corrected in proportion.
@@ -23,42 +55,31 @@ class YearlyMoney:
         self._optimal = self._savings(self._marks[CEILING])[0]
         self._bootstrap = statistics.Bootstrap(self._optimal)
 
-    def saving(self, outcome: Outcome) -> tuple[float | None, Range | None]:
+    def saving(self, outcome: Outcome) -> YearlyFigure:
         if self._optimal.sum() <= NEGLIGIBLE_SAVING:
-            return None, None
+            return YearlyFigure(outcome.saving_per_year)
         saving = self._estimate(outcome)
         if not self._bootstrap.is_informative:
-            return saving, None
-        low, high = self._around(saving, self._departures(outcome))
-        return saving, (low, min(high, max(self._optimal_per_year, saving)))
-
-    def added(self, outcome: Outcome) -> tuple[float | None, Range | None]:
-        """The same for what it saves beyond self-use, which is paired block by block."""
-        if self._optimal.sum() <= NEGLIGIBLE_SAVING or SELF_USE not in self._marks:
-            return None, None
-        self_use = self._marks[SELF_USE]
-        added = self._estimate(outcome) - self._estimate(self_use)
-        if not self._bootstrap.is_informative:
-            return added, None
-        return added, self._around(added, self._departures(outcome) - self._departures(self_use))
+            return YearlyFigure(saving)
+        shares = self._bootstrap.shares(self._savings(outcome))
+        draws = saving + (shares - self._fit(outcome)[0]) * self._optimal_per_year
+        if outcome.saving_per_year is None:
+            draws += _BIAS_ERROR * outcome.block_bias_per_year * self._bootstrap.normals()
+        return YearlyFigure(saving, draws, max(self._optimal_per_year, saving))
 
     def _estimate(self, outcome: Outcome) -> float:
         if outcome.saving_per_year is not None:
             return outcome.saving_per_year
-        share, residuals = self._fit(outcome)
-        saving, self_use = share * self._optimal_per_year, self._marks.get(SELF_USE)
-        if (
-            self_use is None
-            or self_use.saving_per_year is None
-            or not self._bootstrap.is_informative
-        ):
-            return saving
-        its_share, its_residuals = self._fit(self_use)
-        if (spread := its_residuals @ its_residuals) < NEGLIGIBLE_SAVING**2:
-            return saving
-        likeness = float(np.clip(residuals @ its_residuals / spread, 0, 1))
-        saving += likeness * (self_use.saving_per_year - its_share * self._optimal_per_year)
+        saving, self_use = self._from_blocks(outcome), self._marks.get(SELF_USE)
+        if self_use and self_use.saving_per_year is not None and self._bootstrap.is_informative:
+            residuals, its_residuals = self._fit(outcome)[1], self._fit(self_use)[1]
+            if (spread := its_residuals @ its_residuals) >= NEGLIGIBLE_SAVING**2:
+                likeness = float(np.clip(residuals @ its_residuals / spread, 0, 1))
+                saving += likeness * (self_use.saving_per_year - self._from_blocks(self_use))
         return min(saving, self._optimal_per_year)
+
+    def _from_blocks(self, outcome: Outcome) -> float:
+        return self._fit(outcome)[0] * self._optimal_per_year - outcome.block_bias_per_year
 
     def _fit(self, outcome: Outcome) -> tuple[float, Floats]:
         """Its share, and how far each block departs from that."""
@@ -66,17 +87,8 @@ class YearlyMoney:
         share = float(savings.sum() / self._optimal.sum())
         return share, savings - share * self._optimal
 
-    def _departures(self, outcome: Outcome) -> Floats:
-        shares = self._bootstrap.shares(self._savings(outcome))
-        return (shares - self._fit(outcome)[0]) * self._optimal_per_year
-
     def _savings(self, outcome: Outcome) -> Floats:
         def bills(each: Outcome) -> list[list[float]]:
             return (each.running_bills if self._runs_on else None) or each.tested_bills
 
         return np.subtract(bills(self._marks["idle"])[0], bills(outcome))
-
-    @staticmethod
-    def _around(estimate: float, departures: Floats) -> Range:
-        low, high = statistics.central(departures)
-        return estimate + low, estimate + high
