@@ -29,7 +29,7 @@ def print_winners(console: Console, leaderboards: Sequence[Leaderboard]) -> None
 def print_study(console: Console, study: Study) -> None:
     for key, values in study.varied.items():
         _print_along(console, key, values)
-    for group, summary in study.summaries.items():
+    for group, summary in study.distinct_summaries.items():
         if summary.agents:
             _print_summary(console, summary, "Overall" if group == "all" else group.capitalize())
     console.print()

@@ -59,7 +59,7 @@ def retrainings(studies: Sequence[AgentTrials]) -> list[Retraining]:
 
 def mean_retraining(at_sites: Sequence[tuple[Retraining, str]]) -> Retraining:
     """One agent's, over scenarios. It has as many seeds as the scenario that has the fewest."""
-    by_scenario, sites = zip(*at_sites, strict=True)
+    by_scenario, sites = [each for each, _ in at_sites], [site for _, site in at_sites]
     weights, seeds = site_weights(sites), min(len(each.scores) for each in by_scenario)
     return replace(
         by_scenario[0],
@@ -111,7 +111,7 @@ def chosen_curves(
 
 def _with_band(name: str, x: ArrayLike, scores: Floats, colour: str, scale: Scale) -> list[Trace]:
     """The mean of the seeds, which are the rows of `scores`, and the band that holds them all."""
-    shared = {"x": rounded(x), "legendgroup": literal(name)}
+    shared: Trace = {"x": rounded(x), "legendgroup": literal(name)}
     mean = shared | {
         "name": literal(name),
         "y": rounded(scores.mean(axis=0)),

@@ -45,8 +45,8 @@ def group_sections(
     study: Study, scenarios: Sequence[ScenarioScores], colours: Mapping[str, str]
 ) -> list[GroupSection]:
     """The reporting sites come first, since nothing was chosen on them."""
-    sections = []
-    for group, summary in sorted(study.summaries.items(), key=lambda item: item[0] != REPORTING):
+    sections, summaries = [], study.distinct_summaries
+    for group, summary in sorted(summaries.items(), key=lambda item: item[0] != REPORTING):
         own = [scenario for scenario in scenarios if group in ("all", scenario.board.group)]
         if rows := controllers(summary):
             charts = _shares(rows, colours), _profiles(rows, own, colours)

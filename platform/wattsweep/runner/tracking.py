@@ -77,7 +77,7 @@ class SweepLog:
         tags = self._tags("trial", scenario, f"{what}, on {scenario}.")
         tags |= {"agent": agent, "stage": trial.stage, "status": trial.status}
         tags |= {"error": trial.error} if trial.error else {}
-        params = {"agent": contender.agent_name, "seeds": trial.seeds}
+        params: dict[str, object] = {"agent": contender.agent_name, "seeds": trial.seeds}
         params |= {} if trial.test_place is None else {"test_place": trial.test_place}
         self._put(
             RunRecord(

@@ -54,6 +54,12 @@ class Study(Summary):
     def summaries(self) -> dict[str, Summary]:
         return {"all": self, **self.groups}
 
+    @property
+    def distinct_summaries(self) -> dict[str, Summary]:
+        """A group that holds every scenario stands for the whole, which would only repeat it."""
+        is_one_group = any(group.scenarios == self.scenarios for group in self.groups.values())
+        return self.groups if is_one_group else self.summaries
+
     def to_frame(self) -> "pd.DataFrame":
         """A row for each agent, over all scenarios and then over each group."""
         import pandas as pd
@@ -61,10 +67,11 @@ class Study(Summary):
         rows = []
         for group, summary in self.summaries.items():
             for row in summary.agents:
-                cells = {"group": group} | {k: v for k, v in row if not isinstance(v, dict | list)}
+                cells = {k: v for k, v in row if not isinstance(v, dict | list)}
                 for prefix, key in (("mean", "interval"), ("iqm", "iqm_interval")):
                     cells[f"{prefix}_low"], cells[f"{prefix}_high"] = cells.pop(key) or (None, None)
-                rows.append(cells | {f"beats_{other}": p for other, p in row.beats.items()})
+                beats = {f"beats_{other}": chance for other, chance in row.beats.items()}
+                rows.append({"group": group, **cells, **beats})
         return pd.DataFrame(rows)
 
 
@@ -130,7 +137,7 @@ def _doubt(
     if best.interval is None:
         return "there are too few test blocks to say how sure that is"
     rivals = [
-        row.agent
+        row.agent + f" (on the {counted(row.scenarios, 'scenario')} of both)" * bool(row.missing)
         for row in rows
         if row.agent not in (CEILING, best.agent)
         and not statistics.is_clear(best.beats.get(row.agent, 0.0))

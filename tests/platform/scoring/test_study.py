@@ -88,6 +88,8 @@ def test_an_agent_that_skips_the_hard_scenarios_does_not_win():
     study = study_of([*easy, leaderboard("hard", {"a": 0.1})])
     row = rows_of(study)["b"]
     assert (study.winner, row.missing, row.beats["a"]) == ("a", ["hard"], 0)
+    better = study_of([leaderboard("easy", {"a": 0.8, "b": 0.9}), leaderboard("hard", {"a": 0.7})])
+    assert "does not clearly beat b (on the 1 scenario of both)" in better.verdict
 
 
 def test_the_winner_is_chosen_on_the_tuning_sites_and_judged_on_the_others():
@@ -96,6 +98,7 @@ def test_the_winner_is_chosen_on_the_tuning_sites_and_judged_on_the_others():
     study = study_of(tuning + others)
     assert [summary.winner for summary in study.summaries.values()] == ["a"] * 3
     assert study.verdict.startswith("No clear winner overall: a saves 30%")
+    assert list(study_of(tuning).distinct_summaries) == ["tuning"]
     table = study.to_frame().set_index(["agent", "group"])["mean_share"]
     assert table["a"].to_dict() == pytest.approx({"all": 0.22, "tuning": 0.1, "reporting": 0.3})
 
