@@ -11,6 +11,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from wattsweep.report import wording
 from wattsweep.report.ablations import ablation_charts
+from wattsweep.report.chapter import Chapter as Chapter
+from wattsweep.report.chapter import SearchSection as SearchSection
 from wattsweep.report.chapter import chapter_of
 from wattsweep.report.charts import THEME, Chart
 from wattsweep.report.overview import overview_of
