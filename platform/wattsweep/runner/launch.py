@@ -1,5 +1,6 @@
 """A sweep from start to finish: trials, test scores, outputs, and the log of it all."""
 
+import gc
 import os
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -10,7 +11,7 @@ from pathlib import Path
 
 from wattsweep.report.outputs import write_outputs
 from wattsweep.results.checkpoints import MemoryStorage, Storage
-from wattsweep.results.folder import SweepFolder
+from wattsweep.results.folder import SCENARIOS_KEPT, SweepFolder
 from wattsweep.results.records import Trial
 from wattsweep.runner.coordination.coordinator import Coordinator
 from wattsweep.runner.coordination.dispatcher import Dispatcher
@@ -54,6 +55,8 @@ class Compute:
 
 def carry_out(folder: SweepFolder, compute: Compute, progress: Progress) -> Ranking:
     """Do whatever the folder still lacks, and rank its agents. The caller holds its lock."""
+    if len(folder.manifest.scenarios) > SCENARIOS_KEPT:
+        gc.collect()  # checking the sweep read all of them, and each refers to itself
     cluster, halt = cluster_address(compute.address), Halt()
     if cluster and not compute.address and not folder.is_finished:
         progress.say(f"Using the Ray cluster at {cluster}, which RAY_ADDRESS names.")
