@@ -1,12 +1,14 @@
 """Train Stable-Baselines3's PPO, import it, and compare it with one of wattsweep's agents."""
 
 import gymnasium
+import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 import wattsweep
 
 STEPS = 100_000
+torch.set_num_threads(1)  # more threads slow a network this small
 
 
 def make_env():
