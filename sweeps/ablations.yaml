@@ -1,21 +1,30 @@
 name: ablations
 description: Which learning rate, decay schedule, state space and reward? Needs wattsweep[sites].
-# The benchmark's eight sites, under the two tariffs that need no folds. Every row chooses on the
-# four tuning sites. The intervals resample sites, so one seed on each scenario is enough.
-scenarios: ["simbench-*-time-of-use", "simbench-*-day-ahead"]
+# The benchmark's eight sites, each under one tariff and on one seed: the intervals resample sites,
+# so more of either would narrow them little. Every row chooses on the four tuning sites.
+scenarios:
+  - simbench-home-1-time-of-use
+  - simbench-business-1-day-ahead
+  - simbench-business-2-time-of-use
+  - simbench-farm-1-day-ahead
+  - simbench-home-2-day-ahead
+  - simbench-business-3-time-of-use
+  - simbench-business-4-day-ahead
+  - simbench-farm-2-time-of-use
 search: shared
 seeds: 1
 finalists: 1
 final_seeds: 1
+prune: false
 
+# Both agents train for about a quarter of their default budgets.
 # The best learning rate depends on the other three, so each of their values searches it again.
 agents:
   q-rate:
     agent: q-learning
     ablate: learning_rate
     params: &table
-      update: all
-      episodes: 8000
+      episodes: 15000
       learning_rate: {choice: [0.05, 0.2, 0.7]}
   q-decay:
     agent: q-learning
@@ -48,7 +57,7 @@ agents:
     agent: ppo
     ablate: learning_rate
     params: &network
-      steps: 400000           # about a quarter of its default, to end within the hour
+      steps: 400000
       learning_rate: {choice: [0.001, 0.003, 0.01]}
   ppo-decay:
     agent: ppo

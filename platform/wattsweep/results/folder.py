@@ -216,7 +216,7 @@ class SweepFolder:
         if not self.sweep_file.exists():
             return None
         text = self.sweep_file.read_text(encoding="utf-8-sig", errors="replace")
-        return warning_of_edits(text, self.manifest.spec, self.name)
+        return warning_of_edits(text, self.manifest.spec, self.path)
 
     def mend(self) -> None:
         """Make damaged files again from their spare copies. The caller holds the lock."""

@@ -1,10 +1,12 @@
 """`sweep.yaml`, a copy of the sweep for people. The sweep runs from `sweep.json`."""
 
 import shlex
+from pathlib import Path
 from typing import Any
 
 import yaml
 
+from wattsweep.home import home_flag
 from wattsweep.sweep.space import is_searched, label
 from wattsweep.sweep.spec import Search, SweepSpec
 from wattsweep_envs.support.errors import InputError
@@ -18,11 +20,11 @@ def sweep_text(spec: SweepSpec) -> str:
     return yaml.safe_dump(spec.model_dump(mode="json", exclude_none=True), sort_keys=False)
 
 
-def warning_of_edits(text: str, spec: SweepSpec, name: str) -> str | None:
+def warning_of_edits(text: str, spec: SweepSpec, folder: Path) -> str | None:
     """What to tell a user who has edited the copy. Comments and layout are no edits."""
     if text == (original := sweep_text(spec)):
         return None
-    warning = f"warning: the sweep.yaml of {name} was edited"
+    warning = f"warning: {folder / 'sweep.yaml'} was edited"
     try:
         # A copy from an earlier version lacks newer keys, so both get their defaults.
         before, now = (_values(each) for each in (original, text))
@@ -34,7 +36,8 @@ def warning_of_edits(text: str, spec: SweepSpec, name: str) -> str | None:
     if any(key.partition(".")[0] not in (*Search.model_fields, "agents") for key in keys):
         return f"{warning} To run it as a new sweep, give it to `wattsweep run`."
     settings = [f"--set {shlex.quote(f'{key}={label(now.get(key))}')}" for key in keys]
-    command = " ".join(["wattsweep extend", shlex.quote(name), *settings[:EDITS_NAMED]])
+    command = " ".join(["wattsweep extend", shlex.quote(folder.name), *settings])
+    command += home_flag(folder.parent)
     return f"{warning} To apply it once the sweep has finished:\n  {command}"
 
 

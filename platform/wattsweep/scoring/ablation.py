@@ -5,12 +5,13 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from statistics import fmean
 
+import numpy as np
 from pydantic import BaseModel, computed_field
 
 from wattsweep.results.folder import SweepFolder
 from wattsweep.scoring import statistics
-from wattsweep.scoring.contrasts import ScenarioScores, estimate, with_shares
-from wattsweep.scoring.leaderboard import Leaderboard, leaderboards_of
+from wattsweep.scoring.contrasts import Estimate, ScenarioScores, estimate, with_shares
+from wattsweep.scoring.leaderboard import Leaderboard, leaderboards_of, share_draws
 from wattsweep.scoring.standing import Range
 from wattsweep.sweep.ablation import rows_of
 from wattsweep.sweep.spec import SweepSpec
@@ -127,8 +128,7 @@ def _balanced(rows: Mapping[str, dict[str, str]], parameter: str) -> dict[str, l
 
 
 def _value(value: str, rows: list[str], scenarios: list[ScenarioScores]) -> AblatedValue:
-    share = estimate(scenarios, _mean_of(rows))
-    assert share is not None
+    share = _estimate(scenarios, _mean_of(rows))
     # A site counts once, however many scenarios it has. One that is for reporting chooses nothing.
     by_site, tuning = defaultdict(list), [s for s in scenarios if s.board.group != "reporting"]
     for scenario, row in itertools.product(tuning or scenarios, rows):
@@ -149,8 +149,7 @@ def _pairs(values: list[AblatedValue]) -> Iterator[tuple[AblatedValue, AblatedVa
 
 
 def _difference(one: AblatedValue, other: AblatedValue, scored: list[ScenarioScores]) -> Difference:
-    lead = estimate(scored, _mean_of(one.rows) | _mean_of(other.rows, sign=-1))
-    assert lead is not None
+    lead = _estimate(scored, _mean_of(one.rows) | _mean_of(other.rows, sign=-1))
     chance = lead.probability
     return Difference(
         value=one.value,
@@ -160,6 +159,18 @@ def _difference(one: AblatedValue, other: AblatedValue, scored: list[ScenarioSco
         probability=chance,
         is_clear=chance is not None and statistics.is_clear(max(chance, 1 - chance)),
     )
+
+
+def _estimate(scenarios: list[ScenarioScores], weights: dict[str, float]) -> Estimate:
+    """On one scenario it uses the leaderboard's own resamples, so that the two never disagree."""
+    found = estimate(scenarios, weights)
+    assert found is not None
+    if len(scenarios) == 1 and (by_row := share_draws(scenarios[0].board.agents)):
+        draws = np.sum([weight * by_row[row] for row, weight in weights.items()], axis=0)
+        is_share = min(weights.values()) > 0
+        found.interval = statistics.interval(draws) if is_share else statistics.central(draws)
+        found.probability = statistics.probability_of_beating(draws, np.zeros_like(draws))
+    return found
 
 
 def _mean_of(rows: list[str], sign: int = 1) -> dict[str, float]:

@@ -153,17 +153,14 @@ def _add_uncertainty(
         return np.subtract(idle[0], own)
 
     optimal = savings(marks[CEILING])[0]
-    bootstrap = statistics.Bootstrap(optimal)
     if optimal.sum() <= statistics.NEGLIGIBLE_SAVING:
         return
-    draws = {}
     for row, outcome in zip(rows, outcomes, strict=True):
         own = savings(outcome)
         by_seed = own.sum(axis=1) / optimal.sum()
         shift = ((row.saving_share or 0.0) - by_seed.mean()) * by_piece
         row.seed_shares, row.block_savings = (by_seed + shift).tolist(), own.mean(axis=0).tolist()
-        draws[row.title] = bootstrap.shares(own) + shift
-    if not bootstrap.is_informative:
+    if not (draws := share_draws(rows)):
         return
     for row in rows:
         row.interval = statistics.interval(draws[row.title])
@@ -172,6 +169,18 @@ def _add_uncertainty(
             for title, other in draws.items()
             if title != row.title
         }
+
+
+def share_draws(rows: list[Standing]) -> dict[str, Floats]:
+    """Plausible shares of one leaderboard's rows by title, paired. Empty with too few blocks."""
+    optimal = next(row.block_savings for row in rows if row.agent == CEILING)
+    if len(optimal) < statistics.MIN_WEEKS:
+        return {}
+    bootstrap = statistics.Bootstrap(np.array(optimal))
+    return {
+        row.title: bootstrap.around(np.array(row.block_savings), np.array(row.seed_shares))
+        for row in rows
+    }
 
 
 def _add_money_a_year(rows: list[Standing], figures: list[YearlyFigure]) -> None:

@@ -37,12 +37,14 @@ class Bootstrap:
 
     def shares(self, savings: Floats) -> Floats:
         """Plausible saving shares, from an agent's savings by seed (rows) and week (columns)."""
-        seeds, weeks = savings.shape
-        weekly, by_seed = savings.mean(axis=0), savings.sum(axis=1) / self._optimal.sum()
-        share = by_seed.mean()
+        return self.around(savings.mean(axis=0), savings.sum(axis=1) / self._optimal.sum())
+
+    def around(self, weekly: Floats, by_seed: Floats) -> Floats:
+        """The same, from its mean saving in each week and its share on each seed."""
+        seeds, weeks, share = len(by_seed), len(weekly), by_seed.mean()
         # A resample of weeks with nothing to save has no share, and stays at the estimate.
         optimal = self._weights @ self._optimal
-        missed = self._weights @ (weekly - share * self._optimal)
+        missed = self._weights @ (weekly - weekly.sum() / self._optimal.sum() * self._optimal)
         from_weeks = missed / np.where(optimal > NEGLIGIBLE_SAVING, optimal, np.inf)
         from_seeds = self._counts(seeds, len(optimal)) @ by_seed / seeds - share
         return np.asarray(share + _stretch(weeks) * from_weeks + _stretch(seeds) * from_seeds)

@@ -40,6 +40,8 @@ def test_each_value_gets_its_own_search_and_row_and_a_paired_interval(tmp_path):
     assert (lead.value, lead.other, lead.is_clear) == ("small", "large", True)
     small, large = rows["dial+small"], rows["dial+large"]
     assert lead.difference == pytest.approx(small.saving_share - large.saving_share)
+    assert lead.probability == small.beats["dial+large"]
+    assert result.ablations[0].values[0].interval == small.interval
     assert 0 < lead.interval[0] < lead.difference < lead.interval[1]
     assert lead.interval[1] - lead.interval[0] < small.interval[1] - small.interval[0]
 

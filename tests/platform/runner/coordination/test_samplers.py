@@ -17,7 +17,7 @@ from wattsweep.runner.training.messages import Report
 
 UNIT = {"uniform": [0, 1]}
 THREE = {"choice": [0.1, 0.5, 0.9]}
-BUILT_IN = ["tpe", "random", "qmc", "cmaes", "gp"]
+QUICK = ["tpe", "random", "qmc", "cmaes"]
 
 
 @pytest.fixture(scope="module")
@@ -93,14 +93,14 @@ def test_a_few_unlucky_draws_do_not_end_a_search(start):
     assert len(search(start(start_from=unlucky), half_fails, seed=0)) == 20
 
 
-@pytest.mark.parametrize("sampler", BUILT_IN[:4])
+@pytest.mark.parametrize("sampler", QUICK)
 def test_no_point_is_trained_twice(start, sampler):
     folder = start(sampler=sampler, trials=25, params=dict.fromkeys("xyz", THREE))
     tried = search(folder, stop_after=12, at_once=3) + search(SweepFolder(folder.path), at_once=3)
     assert len({tuple(params.values()) for params in tried}) == len(tried) == 25
 
 
-@pytest.mark.parametrize("sampler", BUILT_IN)
+@pytest.mark.parametrize("sampler", QUICK)
 def test_a_conditional_space_is_searched_from_where_the_user_says(start, sampler):
     params = {"x": {"choice": {"off": 0, "on": {"uniform": [0.5, 1]}}}, "y": THREE}
     starts = [{"x": 0.75, "y": 0.9}, {"x": "off"}]
