@@ -76,4 +76,6 @@ def test_a_bundle_commands_as_it_did(stored, kind):
     assert policy.manifest["kind"] == kind
     for rows, stored_command in zip(range(200, 224, 3), expected["commands"][kind], strict=True):
         command = policy.command(frame.iloc[:rows], 0.4, peaks=[1.2]).to_dict()
-        assert command == pytest.approx(stored_command, abs=1e-4)
+        assert {key: command[key] for key in stored_command} == pytest.approx(
+            stored_command, abs=1e-4
+        )

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 import pandas as pd
 from pydantic import AfterValidator, NonNegativeFloat, field_validator, model_validator
-from pydantic_core.core_schema import ValidationInfo, ValidatorFunctionWrapHandler
+from pydantic_core.core_schema import ValidationInfo
 
 from wattsweep_envs.billing import clock, public_holidays
 from wattsweep_envs.billing.demand import DemandCharge
@@ -47,14 +47,12 @@ class Tariff(Spec):
     left_out: tuple[str, ...] = ()
     """The charges of the real tariff that the bill lacks, such as that on reactive power."""
 
-    @model_validator(mode="wrap")  # so that it runs before unknown keys are refused
+    @model_validator(mode="before")
     @classmethod
-    def _expand_urdb(
-        cls, data: Any, handler: ValidatorFunctionWrapHandler, info: ValidationInfo
-    ) -> Any:
+    def _expand_urdb(cls, data: Any, info: ValidationInfo) -> Any:
         """The rate becomes the tariff's own keys, so that whatever stores it needs no file."""
         if not isinstance(data, Mapping) or "urdb" not in data:
-            return handler(data)
+            return data
         keys = dict(data)
         file = keys.pop("urdb")
         if not isinstance(file, str | Path):
@@ -62,7 +60,7 @@ class Tariff(Spec):
         if "buy" in keys:
             raise ValueError("urdb gives the buying price. Remove buy, or urdb.")
         folder: Path = (info.context or {}).get("folder") or Path.cwd()
-        return handler(read_urdb(folder / Path(file).expanduser()) | keys)
+        return read_urdb(folder / Path(file).expanduser()) | keys
 
     @field_validator("buy", "sell", mode="before")
     @classmethod

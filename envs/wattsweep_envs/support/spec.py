@@ -25,18 +25,36 @@ MAX_PROBLEMS_SHOWN = 20
 MAX_NAME_LENGTH = 80
 
 
+class _UnknownKeysError(ValueError):
+    """Its arguments are the data and the keys that are known."""
+
+
 class Spec(BaseModel):
     """Immutable settings that refuse unknown keys and numbers that are not finite."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, data: Any) -> Any:
+        """This runs after a subclass's own `before` validators, which may take further keys."""
+        if isinstance(data, Mapping):
+            known = [field.alias or name for name, field in cls.model_fields.items()]
+            if any(key not in known for key in data):
+                raise _UnknownKeysError(data, known)
+        return data
+
     @model_validator(mode="wrap")
     @classmethod
-    def _refuse_unknown_keys(cls, data: Any, handler: ValidatorFunctionWrapHandler) -> Any:
-        """Names every unknown key, and whatever is wrong with the values of the others."""
-        if not isinstance(data, Mapping):
+    def _name_every_problem(cls, data: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+        """Names each unknown key, and whatever is wrong with the values of the others."""
+        try:
             return handler(data)
-        known = [field.alias or name for name, field in cls.model_fields.items()]
+        except ValidationError as error:
+            cause = error.errors()[0].get("ctx", {}).get("error")
+            if not isinstance(cause, _UnknownKeysError):
+                raise
+        data, known = cause.args
         problems = [
             _problem(
                 "value_error", f"unknown key {k!r}{_shown(v)}. {cls._hint(k, known)}", (), data
@@ -44,8 +62,6 @@ class Spec(BaseModel):
             for k, v in data.items()
             if k not in known
         ]
-        if not problems:
-            return handler(data)
         try:
             handler({key: value for key, value in data.items() if key in known})
         except ValidationError as error:

@@ -66,7 +66,7 @@ class HomeAssistant:
 
     def close(self) -> None:
         if self._socket is not None:
-            self._socket.shutdown()
+            self._socket.close(timeout=0)
         self._socket = None
 
     def _guarded(self, exchange: Callable[[], Any]) -> Any:

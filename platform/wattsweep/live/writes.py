@@ -88,7 +88,7 @@ def writes_for(
 def _fields(command: InverterCommand, plant: Plant) -> dict[str, float]:
     """Without a cap, the limit is that of the grid connection."""
     limits = {"import_cap_kw": plant.import_limit_kw, "export_cap_kw": plant.export_limit_kw}
-    fields = {name: getattr(command, name) for name in (*SOC_FIELDS, *POWER_FIELDS)}
+    fields: dict[str, Any] = {name: getattr(command, name) for name in (*SOC_FIELDS, *POWER_FIELDS)}
     return fields | {
         name: min(limit, math.inf if fields[name] is None else fields[name])
         for name, limit in limits.items()
@@ -100,8 +100,8 @@ def _placeholders(command: InverterCommand, fields: Mapping[str, float]) -> dict
     for name in POWER_FIELDS:
         watts = round(1000 * fields[name]) if fields[name] < math.inf else None
         values |= {name: watts and watts / 1000, name.removesuffix("kw") + "w": watts}
-    for name, time in (("start", command.start), ("until", command.until)):
-        values |= {name: time.isoformat(), f"{name}_time": f"{time:%H:%M:%S}"}
+    for edge, time in (("start", command.start), ("until", command.until)):
+        values |= {edge: time.isoformat(), f"{edge}_time": f"{time:%H:%M:%S}"}
     return values
 
 
