@@ -61,16 +61,23 @@ class DirectParams(LearnerParams):
     action_levels: Literal[None] = None
 
     updates: PositiveInt = 500
+    """The budget, in gradient steps."""
     episodes_an_update: PositiveInt = 20
+    """How many episodes one gradient step learns from."""
     learning_rate: PositiveFloat = 0.01
-    """At the start. It falls to zero in a straight line."""
+    """AdamW's, at the start. It falls to zero in a straight line."""
     weight_decay: NonNegativeFloat = 0.15
+    """How hard the weights are pulled to zero, which for a guided network is the plan."""
     hidden_size: PositiveInt = 32
+    """The tanh units in each hidden layer."""
     hidden_layers: PositiveInt = 2
+    """The number of those layers."""
     feature_noise: NonNegativeFloat = 0.2
-    """In standard deviations. It keeps the network from learning single days by heart."""
+    """Noise on the features, in their standard deviations. It keeps the network from learning
+    single days by heart."""
     level_noise: NonNegativeFloat = 0.1
-    """A level that the SoC never meets has no gradient. Noise brings it within reach."""
+    """Noise on the levels. A level that the SoC never meets has no gradient, and noise brings it
+    within reach."""
 
     @field_validator("observation")
     @classmethod
@@ -83,7 +90,10 @@ class DirectParams(LearnerParams):
 
 
 class Direct(Agent[DirectParams]):
-    """A small network that sets charge levels, trained by exact gradients through the physics."""
+    """A small network that sets charge levels, trained by exact gradients through the physics.
+
+    The gradients are those of backpropagation through time (Werbos, 1990).
+    """
 
     name = "direct"
     Params = DirectParams

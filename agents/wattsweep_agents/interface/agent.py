@@ -115,6 +115,9 @@ class Agent(ABC, Generic[ParamsT]):
         """Go on until this fraction of the budget is spent, and return diagnostics to log.
 
         Raises `FloatingPointError` if training diverges.
+
+        Args:
+            until: From 0 to 1. It counts from the start of training, not from the last call.
         """
         return {}
 

@@ -25,7 +25,12 @@ class Policy(ABC):
 
     @abstractmethod
     def dispatch(self, scenario: Scenario, blocks: Blocks) -> Dispatch:
-        """Run the blocks as the scenario scores them."""
+        """Run the blocks as the scenario scores them.
+
+        Args:
+            scenario: The site and its data.
+            blocks: The rows to run, such as `scenario.blocks("test")`.
+        """
 
     def dispatch_with_warm_up(self, scenario: Scenario, blocks: Blocks) -> Dispatch:
         """Run each block as a part of one long run, with or without `control`."""
@@ -65,7 +70,13 @@ class CausalPolicy(Policy):
         return 0.0
 
     def commander(self, timeline: Timeline, plant: Plant) -> Commander:
-        """Prepare for a timeline. The answer at a row must not depend on earlier calls."""
+        """Prepare for a timeline. The answer at a row must not depend on earlier calls.
+
+        Args:
+            timeline: The data as a policy may see it. With `control`, each row holds the
+                measurements of the row before.
+            plant: The battery and its connection.
+        """
         if not writes(type(self), "controller", CausalPolicy):
             raise TypeError(f"{type(self).__name__} needs a commander or a controller. Add one.")
         return holding_power(self.controller(timeline, plant))

@@ -38,7 +38,11 @@ AgentClass = TypeVar("AgentClass", bound="type[Agent[Any]]")
 
 
 def register_agent(agent: AgentClass) -> AgentClass:
-    """A class decorator that makes an agent known, under its `name`, in this process."""
+    """A class decorator that makes an agent known, under its `name`, in this process.
+
+    Args:
+        agent: A subclass of `Agent` or `Rule`.
+    """
     if agent.name in _BUILT_IN:
         raise InputError(f"{agent.name!r} is a built-in agent. Give yours another name.")
     _registered[agent.name] = agent
@@ -55,7 +59,11 @@ def agent_names() -> list[str]:
 
 
 def find_agent(name: str) -> "type[Agent[Any]]":
-    """The class of the built-in, installed or registered agent with this `name`."""
+    """The class of a built-in, installed or registered agent.
+
+    Args:
+        name: One that `wattsweep list` shows, or that of a registered agent.
+    """
     if name in _registered:
         return _registered[name]
     if name in _BUILT_IN:

@@ -33,10 +33,14 @@ Attachments = Mapping[str, Callable[[Path], object]]
 
 @dataclass(frozen=True, eq=False)
 class OnnxPolicy(CausalPolicy):
+    """A policy that is one ONNX graph, from unscaled features to kW or a command."""
+
     kind = "onnx"
 
     model: bytes
+    """The serialised graph."""
     inputs: tuple[str, ...]
+    """The names of the features that it takes, in order."""
     attachments: Attachments = field(default_factory=dict)
     """Writers of further files for people to read, by file name."""
 

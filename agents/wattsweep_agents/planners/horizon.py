@@ -24,14 +24,18 @@ curves by origin, row and level."""
 class HorizonParams(Spec):
     # A timeline knows banded prices for two days past its last measurement, and no further.
     horizon_hours: float = Field(24.0, ge=1, le=44)
+    """How far a plan looks ahead, at most 44 hours."""
     discount: Fraction = Field(0.995, gt=0)
     """What money an hour later is worth. Below 1, purchases wait for better knowledge."""
     terminal_value: Fraction = 0.7
     """What a kWh left at the horizon is worth, as a share of the mean price that it could fetch."""
     sale_margin: float = Field(0.05, ge=0, le=0.5)
-    """The share of the selling price given up to store a surplus now rather than count on more."""
+    """The share of the selling price that is given up to store a surplus now, rather than count on
+    more later. It never holds back a sale from the battery."""
     forecast_ridge: PositiveFloat = 10.0
+    """How hard forecasts are pulled to the usual profile, in days of data."""
     soc_cells: int = Field(20, ge=2, le=400)
+    """The cells in the grid of charge levels."""
     peak_penalty: PositiveFloat = 6.0
     """What a plan pays for each kWh above the import cap, in multiples of the mean price."""
     peak_floor: float = Field(0.0, ge=-1, le=1)

@@ -18,8 +18,10 @@ from wattsweep_envs.support.spec import Fraction
 
 class MpcParams(HorizonParams):
     scenarios: int = Field(12, ge=1, le=256)
+    """How many possible futures a plan weighs. Its time grows in proportion."""
     mixing: Fraction = 0.25
-    """The chance, at each stage, that the future goes on in a scenario drawn anew."""
+    """The chance, at each stage, that the future goes on in a scenario drawn anew. At 0 each is
+    planned with hindsight, and at 1 errors are independent from hour to hour."""
 
 
 class MpcPolicy(PlannerPolicy[MpcParams]):
@@ -41,7 +43,11 @@ class MpcPolicy(PlannerPolicy[MpcParams]):
 
 
 class Mpc(Planner[MpcParams]):
-    """Plans the coming day on forecast scenarios and published prices, every hour anew."""
+    """Plans the coming day on forecast scenarios and published prices, every hour anew.
+
+    This is model predictive control, as in Pérez-Piñeiro, Skogestad and Boyd (2023),
+    arXiv:2307.07580, on an analog ensemble (Delle Monache et al., 2013).
+    """
 
     name = "mpc"
     Params = MpcParams

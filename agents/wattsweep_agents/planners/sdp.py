@@ -38,6 +38,7 @@ class SdpParams(HorizonParams):
     sweeps: int = Field(3, ge=1, le=100)
     """Passes back through the times of day. Each carries value one day further."""
     value_ridge: PositiveFloat = 10.0
+    """How hard value functions are pulled to their mean at that time of day, in days of data."""
     hindsight: Fraction = 0.3
     """How far training trusts the day that really followed, rather than the fitted curve. This
     is the weight after one hour, and it fades from there."""
@@ -123,7 +124,10 @@ class _TimeOfDay(NamedTuple):
 
 
 class Sdp(Planner[SdpParams]):
-    """Learns what stored energy is worth at each time of day, by fitted value iteration."""
+    """Learns what stored energy is worth at each time of day, by fitted value iteration.
+
+    See Ernst, Geurts and Wehenkel (2005), and for its use on storage Boogert and de Jong (2008).
+    """
 
     name = "sdp"
     Params = SdpParams

@@ -86,7 +86,11 @@ class DeepAgent(Agent[DeepParamsT]):
 
 
 class PpoAgent(DeepAgent[PpoParams]):
-    """Proximal policy optimisation: a network that learns from many cheap, fresh steps."""
+    """Proximal policy optimisation: a network that learns from many cheap, fresh steps.
+
+    See Schulman et al. (2017), arXiv:1707.06347. Advantages are those of Schulman et al. (2016),
+    arXiv:1506.02438.
+    """
 
     name = "ppo"
     Params = PpoParams
@@ -110,7 +114,10 @@ class PpoAgent(DeepAgent[PpoParams]):
 
 
 class SacAgent(DeepAgent[SacParams]):
-    """Soft actor-critic: networks that learn from replayed steps and keep exploring."""
+    """Soft actor-critic: networks that learn from replayed steps and keep exploring.
+
+    See Haarnoja et al. (2018), arXiv:1812.05905.
+    """
 
     name = "sac"
     Params = SacParams
@@ -127,7 +134,11 @@ class SacAgent(DeepAgent[SacParams]):
 
 
 class DdpgAgent(DeepAgent[DdpgParams]):
-    """Deep deterministic policy gradient, by default with TD3's twin critics and delayed actor."""
+    """Deep deterministic policy gradient, by default with TD3's twin critics and delayed actor.
+
+    See Lillicrap et al. (2015), arXiv:1509.02971, and for TD3 Fujimoto et al. (2018),
+    arXiv:1802.09477.
+    """
 
     name = "ddpg"
     Params = DdpgParams

@@ -65,7 +65,7 @@ class NetworkParams(LearnerParams):
     }
 
     hourly_discount: Fraction = 0.995
-    """Per hour rather than per step, so that it means the same at any step length."""
+    """The discount γ for an hour, so that it means the same at any step length."""
     hold_minutes: PositiveInt = 60
     """With `control`, how long an action lasts in training. The policy still decides every time.
 
@@ -91,19 +91,26 @@ class NetworkParams(LearnerParams):
 
 class DeepParams(NetworkParams):
     steps: PositiveInt
-    """The budget, in environment steps."""
+    """The budget in environment steps, rounded up to a whole iteration. A held action is one
+    step."""
     learning_rate: PositiveFloat
+    """Adam's, for every network and for SAC's temperature."""
     learning_rate_decay: Literal["constant", "linear", "exponential"] = "linear"
+    """`constant`, or a `linear` or `exponential` fall to 2% at the end of the budget."""
     hidden_size: PositiveInt = 64
+    """The units in each hidden layer of the actor and of each critic."""
     hidden_layers: PositiveInt = 2
+    """The number of those layers."""
     activation: Literal["relu", "tanh"] = "relu"
+    """That of the hidden layers."""
     batch_size: PositiveInt
     """Steps in one gradient step."""
     envs: PositiveInt
     """Environments stepped together, in this process or in each env runner."""
     rollout_steps: PositiveInt
-    """Steps in each environment between two spells of learning."""
+    """How many steps each environment takes between updates. A small budget lowers it."""
     env_runners: NonNegativeInt = 0
+    """RLlib's remote samplers. Each takes one more CPU, and needs a running Ray."""
 
     @property
     def total_envs(self) -> int:
@@ -140,19 +147,24 @@ class PpoParams(DeepParams):
     envs: PositiveInt = 256
     rollout_steps: PositiveInt = 32
     epochs: PositiveInt = 3
+    """Passes over each rollout."""
     clip: PositiveFloat = 0.2
+    """How far the probability ratio may move from 1."""
     gae_lambda: Fraction = 0.85
+    """λ of generalised advantage estimation, for a step."""
     entropy_bonus: NonNegativeFloat = 0.01
-    """At the start. It falls to zero in a straight line, because the greedy policy is scored."""
+    """The weight of entropy at the start. It falls to zero in a straight line, because the greedy
+    policy is scored."""
     value_loss_weight: PositiveFloat = 0.5
+    """The weight of the critic's loss beside the actor's."""
     max_gradient_norm: PositiveFloat | None = 0.5
+    """The norm at which gradients are clipped; `null` turns that off."""
     initial_noise: PositiveFloat = 0.5
-    """The spread of continuous actions at the start, in levels."""
+    """The standard deviation of a continuous action at the start."""
     group_size: PositiveInt | None = None
-    """Environments that share each episode, so that its weather cancels out of their advantages.
-
-    Without it, they form pairs where that is possible and the scenario has `control`.
-    """
+    """Environments that share each episode, so that its weather cancels out of their advantages. It
+    must divide `envs`, and needs `env_runners: 0`. Without it, they form pairs where that is
+    possible and the scenario has `control`."""
 
     @model_validator(mode="after")
     def _check_groups(self) -> Self:
@@ -194,13 +206,17 @@ class OffPolicyParams(DeepParams):
     envs: PositiveInt = 64
     rollout_steps: PositiveInt = 32
     updates_per_step: PositiveFloat = 1 / 32
+    """Gradient steps for each environment step."""
     replay_capacity: int = Field(100_000, ge=1, le=5_000_000)
+    """Transitions in the replay buffer, at most 5,000,000."""
     warm_up_steps: NonNegativeInt = 4096
     """Steps before the first update; at most a tenth of the budget."""
     n_step: PositiveInt = 3
+    """Rewards that are summed before bootstrapping; fewer at the end of a rollout."""
     target_rate: PositiveFraction = 0.05
-    """τ: how far target networks move towards the trained ones."""
+    """τ: how far the target networks move towards the trained ones at each update."""
     twin_critics: bool = True
+    """Whether to bootstrap from the lesser of two critics."""
 
     @field_validator("action_levels")
     @classmethod
@@ -224,8 +240,10 @@ class OffPolicyParams(DeepParams):
 
 class SacParams(OffPolicyParams):
     initial_temperature: PositiveFloat = 0.05
+    """The first weight of entropy against reward."""
     target_entropy: float = Field(-1.0, lt=math.log(2))
-    """No distribution on the levels from −1 to 1 has more than log 2."""
+    """What the temperature steers the entropy to, in nats. No distribution on the actions from −1
+    to 1 has more than log 2."""
 
     def own_config(self) -> Any:
         from wattsweep_agents.rllib.algorithms.sac import SacConfig
@@ -240,9 +258,13 @@ class SacParams(OffPolicyParams):
 
 class DdpgParams(OffPolicyParams):
     exploration_noise: NonNegativeFloat = 0.3
+    """The standard deviation of the Gaussian noise on the action."""
     policy_delay: PositiveInt = 2
+    """Critic updates for each update of the actor and the targets."""
     target_noise: NonNegativeFloat = 0.1
+    """The standard deviation of the noise on the target's action."""
     target_noise_clip: NonNegativeFloat = 0.3
+    """The most that this noise can be."""
 
     def own_config(self) -> Any:
         from wattsweep_agents.rllib.algorithms.ddpg import DdpgConfig

@@ -23,6 +23,13 @@ from wattsweep_envs.views.features import OFF_PEAK, PEAK, feature_column
 
 @dataclass(frozen=True)
 class RulePolicy(CausalPolicy):
+    """A `Rule` with its parameters.
+
+    Args:
+        rule: The rule's class.
+        params: An instance of its `Params`.
+    """
+
     kind = "rule"
 
     rule: "type[Rule[Any]]"
@@ -107,7 +114,11 @@ class SelfConsumption(Rule[Spec]):
 
 
 class TimeOfUse(Rule[Spec]):
-    """Charges off-peak, stores any surplus, and covers the load at peak prices."""
+    """Charges off-peak, stores any surplus, and covers the load at peak prices.
+
+    Off-peak and peak are the lowest and the highest third of the day's price range, and a flat day
+    has neither. It is a baseline of Ali et al. (arXiv:2403.09499).
+    """
 
     name = "time-of-use"
 
@@ -122,11 +133,16 @@ class TimeOfUse(Rule[Spec]):
 
 class ScheduleParams(Spec):
     charge: clock.Hours = "00:00-04:00"
+    """The hours in which the battery is filled."""
     discharge: clock.Hours = "20:00-22:00"
+    """The hours in which it is emptied."""
 
 
 class Schedule(Rule[ScheduleParams]):
-    """Fills and empties the battery at constant power in fixed hours."""
+    """Fills and empties the battery at constant power in fixed hours.
+
+    This is the baseline of Guan et al. (2015).
+    """
 
     name = "schedule"
     Params = ScheduleParams

@@ -24,11 +24,16 @@ class TimerParams(Spec):
     """The top-up of each season is a share of the usable charge."""
 
     nov_jan: Fraction = 0.9
+    """The level from November to January, as a share of the usable charge."""
     feb_apr: Fraction = 0.4
+    """The same from February to April."""
     may_jul: Fraction = 0.1
+    """The same from May to July."""
     aug_oct: Fraction = 0.3
+    """The same from August to October."""
     cheap_below: Fraction = 1 / 3
-    """Where the cheap hours end, between the day's lowest price (0) and its highest (1)."""
+    """Where the cheap hours end, between the day's lowest price (0) and its highest (1). A flat day
+    is cheap if the day before was dearer."""
 
 
 class Timer(Rule[TimerParams]):

@@ -132,7 +132,10 @@ class PeakShavingParams(Spec):
 
 
 class PeakShaving(Agent[PeakShavingParams]):
-    """Holds an import cap that is tuned on the site, and trades with the charge that is left."""
+    """Holds an import cap that is tuned on the site, and trades with the charge that is left.
+
+    Its numbers are fitted by differential evolution (Storn and Price, 1997).
+    """
 
     name = "peak-shaving"
     Params = PeakShavingParams

@@ -152,7 +152,10 @@ class TabularAgent(Agent[TabularParams]):
 
 
 class QLearning(TabularAgent[QLearningParams]):
-    """Q-learning on a table of binned features."""
+    """Q-learning on a table of binned features.
+
+    See Watkins and Dayan (1992).
+    """
 
     name = "q-learning"
     Params = QLearningParams
@@ -173,7 +176,10 @@ class QLearning(TabularAgent[QLearningParams]):
 
 
 class TdLambda(TabularAgent[TdLambdaParams]):
-    """TD(λ) on a table of binned features: an error also updates the steps that led to it."""
+    """TD(λ) on a table of binned features: an error also updates the steps that led to it.
+
+    See Sutton and Barto, Reinforcement Learning: An Introduction (2018), chapter 12.
+    """
 
     name = "td-lambda"
     Params = TdLambdaParams

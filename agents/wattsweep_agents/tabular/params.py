@@ -31,32 +31,44 @@ class QLearningParams(LearnerParams):
     action_levels: int = Field(5, ge=2, le=255)
 
     bins: dict[str, Annotated[int, Field(ge=1, le=MAX_BINS)]] = Field(default_factory=dict)
-    """By feature. One that is not observed is ignored, so `observation` can be searched."""
+    """Bins by feature, such as `{hour: 96, soc: 20}`. By default `hour` has 24, `soc` 10 and a
+    measured feature 5. One that is not observed is ignored, so `observation` can be searched."""
     binning: Literal["quantile", "even"] = "quantile"
     """How measured features are cut. The SoC and the calendar are always cut evenly."""
 
     episodes: int = Field(60_000, ge=1, le=MAX_EPISODES)
+    """The budget. Each episode is drawn at random from the training blocks."""
     update: Update = "charges"
     """What a recorded step updates: the one action taken, as in the textbook; an action at each
     charge level; or every action at each charge level."""
     discount: Fraction = 0.995
-    """For a step or, with `control`, for an hour, so that it means the same at any interval."""
+    """γ for a step or, with `control`, for an hour, so that it means the same at any interval."""
     smoothing: Fraction = 0.1
     """How much a neighbouring bin counts when the policy is read from the table."""
 
     learning_rate: PositiveFraction = 0.7
+    """α at the start."""
     learning_rate_final: Fraction = 0.003
+    """α at the end. If it is above the start, α stays at the start."""
     learning_rate_decay: LearningRateDecay = "exponential"
+    """The shape of its fall."""
     learning_rate_decay_fraction: PositiveFraction = 0.8
     """The part of the budget that the fall takes, unless it is given in episodes."""
     learning_rate_decay_episodes: PositiveInt | None = None
+    """The episodes that the fall takes. It overrides the fraction."""
     learning_rate_half_visits: PositiveFloat = 100.0
+    """With the shape `visits`, the updates of a cell after which its α has fallen halfway."""
 
     epsilon: Fraction = 1.0
+    """The chance ε of a random action, at the start. `update: all` does not use it."""
     epsilon_final: Fraction = 0.5
+    """ε at the end. If it is above the start, ε stays at the start."""
     epsilon_decay: Decay = "linear"
+    """The shape of its fall."""
     epsilon_decay_fraction: PositiveFraction = 0.8
+    """The part of the budget that the fall takes, unless it is given in episodes."""
     epsilon_decay_episodes: PositiveInt | None = None
+    """The episodes that the fall takes. It overrides the fraction."""
 
     @field_validator("bins")
     @classmethod
@@ -118,11 +130,11 @@ class TdLambdaParams(QLearningParams):
     learning_rate_final: Fraction = 0.001
 
     trace_decay: Fraction = 0.5
-    """λ, for a step or an hour as `discount` is."""
+    """λ, for a step or an hour as `discount` is. At 0 the learner is Q-learning."""
     cut_traces: bool = False
     """Whether an exploratory action ends every trace, as in Watkins's Q(λ)."""
     trace_cutoff: Fraction = 0.001
-    """The eligibility below which a trace is dropped."""
+    """With `update: taken`, a trace is dropped once (γλ)^age is below this."""
 
 
 def _schedule(decay: str, start: float, final: float, span: float) -> DecaySchedule:

@@ -24,14 +24,18 @@ class Step(Spec):
     """The month's whole charge if the billed kW are at most `up_to_kw`."""
 
     up_to_kw: PositiveFloat | None = None
+    """The top of the step, which belongs to it. The last step also holds above its top."""
     price: NonNegativeFloat
+    """The charge for the month."""
 
 
 class DemandTier(Spec):
     """The price of each billed kW between the tier before and `up_to_kw`."""
 
     up_to_kw: PositiveFloat | None = None
+    """The top of the tier. The last tier needs none."""
     price_per_kw: NonNegativeFloat
+    """The price of each kW within the tier, for a month."""
 
 
 class Pieces(NamedTuple):
@@ -50,14 +54,23 @@ class DemandCharge(Period):
     """
 
     name: str | None = None
+    """What reports call it. By default, it is named after its times."""
     price_per_kw: NonNegativeFloat | None = None
+    """The price of each billed kW, for a month. Give this, `tiers` or `steps`."""
     tiers: tuple[DemandTier, ...] = ()
+    """A price for the kW within each range."""
     steps: tuple[Step, ...] = ()
+    """The whole charge for each range of billed kW."""
     minutes: int | None = Field(None, ge=1)
+    """The window. It must divide a day, and be a whole number of the data's steps. By default it is
+    15, or the data's step if that is longer."""
     minimum_kw: NonNegativeFloat = 0.0
+    """At least this many kW are billed."""
     highest_days: int = Field(1, ge=1, le=31)
+    """The mean of the peaks of this many days is billed."""
     periods: tuple[Period, ...] = ()
-    """If there are any, a window must also start within one of these."""
+    """For one peak over several times of day. If there are any, a window must also start within one
+    of these. A month in which no window counts pays nothing."""
     _holidays: str | None = None
 
     @field_validator("minutes")

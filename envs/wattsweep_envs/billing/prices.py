@@ -20,9 +20,15 @@ class Period(Spec):
     """The times that meet every condition given."""
 
     days: clock.Days | None = None
+    """Such as `[sat, Sunday]`, `mon-fri`, `weekend` or `holiday`. An interval has its own day, also
+    after midnight. A public holiday counts as a Sunday, unless a band of that price names
+    `holiday`."""
     hours: clock.Hours | None = None
+    """Such as `"23:00-07:00"`."""
     months: clock.Months | None = None
+    """Such as `nov-mar` or `[6, 7, 8]`."""
     dates: clock.Dates | None = None
+    """Such as `"15 Oct - 31 Mar"`, with both days included."""
 
     def matches(self, times: pd.DatetimeIndex, day_names: np.ndarray) -> Flags:
         match = np.ones(len(times), dtype=bool)
@@ -52,10 +58,13 @@ class EnergyTier(Spec):
     """The price of what a month buys above a limit, which is given in one of three ways."""
 
     price: float
+    """The price of each kWh above the limit."""
     above_kwh: PositiveFloat | None = None
+    """The limit, in kWh a month."""
     above_kwh_per_day: PositiveFloat | None = None
+    """The limit, in kWh for each day of the month."""
     above_kwh_per_kw: PositiveFloat | None = None
-    """For each kW of the month's highest demand."""
+    """The limit, in kWh for each kW of the month's highest quarter hour."""
 
     @model_validator(mode="after")
     def _check_limit(self) -> Self:
@@ -76,12 +85,17 @@ def _check_rising(tiers: tuple[EnergyTier, ...]) -> None:
 
 class _Priced(Spec):
     price: float
+    """The price of a kWh."""
 
 
 class Band(Period, _Priced):
-    """A price for the intervals that meet every condition given."""
+    """A price for the intervals that meet every condition given.
+
+    An interval that crosses the edge of `hours` pays each price for its share of the time.
+    """
 
     tiers: tuple[EnergyTier, ...] = ()
+    """What takes the place of `price` as the month's use grows."""
 
     @model_validator(mode="after")
     def _check_tiers(self) -> Self:
@@ -95,11 +109,15 @@ class Price(Spec):
     series: str | None = None
     """The name of a price series or, for the selling price, `buy`."""
     percent: float = 0.0
+    """A markup on the series, in percent, such as VAT."""
     add: float = 0.0
+    """An amount that is added to each kWh."""
     default: float | None = None
+    """The price of a kWh where no band matches."""
     bands: tuple[Band, ...] = ()
+    """Prices by time, of which the first that matches counts."""
     cap: float | None = None
-    """The most that all of this comes to."""
+    """The most that a kWh costs, all parts together."""
     tiers: tuple[EnergyTier, ...] = ()
     """What takes the place of `default` as the month's use grows."""
 

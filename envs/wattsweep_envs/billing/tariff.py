@@ -26,12 +26,21 @@ NETTING_MINUTES = {"15min": 15, "30min": 30, "hour": 60, "day": 24 * 60}
 
 
 class Tariff(Spec):
-    """The keys under `tariff` in a scenario file, which docs/tariffs.md explains."""
+    """What a site pays. All money is in `currency`.
+
+    In place of `buy` and the charges, it may have `urdb`, the file of an OpenEI rate.
+    """
 
     currency: str = "EUR"
+    """A label, such as `USD`. Price series must be in the same currency."""
     buy: Price
+    """The price of an imported kWh: a number, or a mapping. It may be negative."""
     sell: Price = Price(default=0.0)
+    """The price of an exported kWh, in the same form. By default it is 0."""
     holidays: Annotated[str, AfterValidator(public_holidays.check_region)] | None = None
+    """Whose public holidays count: a country, or a country and region, such as `IT`, `GB-ENG` or
+    `DE-Augsburg`. A country alone has only those that all its regions share, and a warning says
+    where that is too few."""
     netting: Netting | None = None
     """The period within which exports cancel imports. Without it each row stands alone."""
     netting_starts: clock.Month | None = None
@@ -40,12 +49,17 @@ class Tariff(Spec):
     """The meter's clock, such as `UTC` or `UTC+01:00`, where it is not the site's. Bands, demand
     windows, netting periods and months all follow it."""
     fixed_per_month: float = 0.0
+    """A standing charge for each month."""
     fixed_per_day: float = 0.0
+    """A standing charge for each day."""
     minimum_per_month: NonNegativeFloat = 0.0
+    """The least that a month's whole bill can be. What tops it up counts as a fixed charge."""
     minimum_per_day: NonNegativeFloat = 0.0
+    """The same, given for each day of the month."""
     demand: tuple[DemandCharge, ...] = ()
+    """A list of demand charges. They need `control`."""
     left_out: tuple[str, ...] = ()
-    """The charges of the real tariff that the bill lacks, such as that on reactive power."""
+    """The names of real charges that the bill lacks. Each is repeated as a warning."""
 
     @model_validator(mode="before")
     @classmethod

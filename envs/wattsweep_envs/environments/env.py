@@ -49,10 +49,14 @@ class BatteryEnv(gymnasium.Env[np.ndarray, Any]):
     End: truncated after `episode_days`, or at the end of the week.
 
     With `control` in the scenario, or `installed=True`, a step is a control interval. The action
-    becomes a command, which the inverter carries out at the data's step, and the observation
-    holds no measurement of the interval that it commands.
+    becomes a command, which the inverter carries out at the data's step, and the observation holds
+    no measurement of the interval that it commands. `info` holds the fields of `Flow`.
 
-    The other keyword arguments are the fields of `View`. `info` holds the fields of `physics.Flow`.
+    Args:
+        scenario: A file, a built-in name, a mapping of the file's keys, or a loaded scenario.
+        split: The blocks that episodes are drawn from: `train`, `validation`, `test` or `all`.
+        installed: Whether a scenario without `control` is given one.
+        **view: The fields of `View`.
     """
 
     def __init__(

@@ -29,9 +29,11 @@ class Operation(NamedTuple):
 
 class Control(Spec):
     minutes: int | None = None
-    """How often a command is sent."""
+    """How often a command is sent. It must divide an hour, and be a whole number of the data's
+    steps. By default it is the shortest such time that is at least 15 minutes."""
     modes: tuple[Mode, ...] | None = None
-    """The modes that the inverter takes, if it takes no levels."""
+    """For an inverter that takes no levels, the modes that it knows: `self-use`, which is required,
+    and any of `hold`, `charge`, `export` and `no-charge`."""
 
     @model_validator(mode="before")
     @classmethod

@@ -15,44 +15,76 @@ from wattsweep_envs.support.spec import Fraction, PositiveFraction, Spec
 
 
 class DepthWear(Spec):
-    """A battery lasts `cycles × depth^−exponent` cycles and costs `cost_per_kwh` to replace."""
+    """Wear that grows with the depth of discharge (Muriithi and Chowdhury, 2021).
+
+    A battery's life is `cycles × depth^−exponent` cycles. A step costs `cost_per_kwh` × the change
+    in 1 / life × kW × 1 h.
+    """
 
     cost_per_kwh: PositiveFloat
+    """What replacing the battery costs, for each kWh."""
     cycles: PositiveFloat = 694.0
+    """Its life in full cycles."""
     exponent: PositiveFloat = 0.795
+    """How fast its life grows as cycles become shallower."""
 
 
 class Wear(Spec):
     cost_per_kwh: NonNegativeFloat = 0.0
+    """A cost for each kWh discharged, in the tariff's currency."""
     depth_of_discharge: DepthWear | None = None
+    """A further cost that grows with the depth of a cycle."""
 
 
 class RateCapacity(Spec):
-    """Peukert's effect: above the reference power, a growing share of the power is lost."""
+    """Peukert's effect, as Guan et al. (2015) model it.
+
+    Above the reference power P₀, the power at the terminals is P₀ × (internal power / P₀)^β.
+    """
 
     reference_hours: PositiveFloat = 20.0
+    """P₀ is the capacity over this many hours."""
     charge_exponent: float = Field(1.2, ge=1)
+    """β when charging."""
     discharge_exponent: float = Field(0.85, gt=0, le=1)
+    """β when discharging."""
 
 
 class Battery(Spec):
+    """Power is in kW at the terminals, and is positive when charging."""
+
     capacity_kwh: PositiveFloat
+    """The whole capacity, of which `soc_min` to `soc_max` is usable."""
     power_kw: PositiveFloat
+    """The rated power, both ways."""
     charge_power_kw: PositiveFloat | None = None
+    """The most that it charges at, where that is not `power_kw`."""
     discharge_power_kw: PositiveFloat | None = None
+    """The most that it discharges at, where that is not `power_kw`."""
     charge_efficiency: PositiveFraction = 0.95
+    """The stored energy rises by this × power × hours."""
     discharge_efficiency: PositiveFraction = 0.95
+    """The stored energy falls by power × hours / this."""
     soc_min: Fraction = 0.0
+    """The lowest charge, as a fraction of the capacity."""
     soc_max: Fraction = 1.0
+    """The highest charge, as a fraction of the capacity."""
     soc_initial: Fraction | None = None
+    """The charge at which a run starts; by default `soc_min`. Without `control`, each block is a
+    run."""
     charge_from_grid: bool = True
+    """If false, it charges only from the surplus."""
     discharge_to_grid: bool = False
+    """If false, it discharges only into the net load."""
     wear: Wear = Wear()
+    """The cost of cycling it, which is part of the bill."""
     rate_capacity: RateCapacity | None = None
+    """Losses that grow with the power; `{}` takes the defaults."""
     standby_w: NonNegativeFloat = 0.0
     """What the battery and its electronics draw from the site at all times. `idle` pays none."""
     charge_curve: dict[Fraction, Fraction] | None = None
-    """The share of its charging power by SoC, with straight lines between the points."""
+    """The share of its charging power by SoC, such as `{0: 1, 0.9: 1, 1: 0.2}`, with straight lines
+    between the points. The power follows the curve within a step."""
     discharge_curve: dict[Fraction, Fraction] | None = None
     """The same for discharging."""
 
@@ -84,20 +116,33 @@ class Battery(Spec):
 
 class Grid(Spec):
     import_limit_kw: PositiveFloat | None = None
+    """It limits charging. Load above it is still served, and is reported as
+    `over_import_limit_kwh`."""
     export_limit_kw: NonNegativeFloat | None = None
+    """Surplus above it is curtailed."""
     export_surplus: bool = True
+    """If false, only the battery sells, and other surplus is curtailed."""
     curtail_at_negative_price: bool | None = None
-    """Whether nothing is sold at a negative price. True unless the inverter takes only modes."""
+    """Whether nothing is sold at a negative price. With `control`, that is the interval's mean
+    price as it was known beforehand. By default true, unless the inverter takes only modes."""
 
 
 class ConverterSpec(Spec):
-    """Each loss is a fraction of the rated power, as it stands at full load."""
+    """A converter's part-load losses, and its limit.
+
+    At a fraction x of `rated_kw` it loses `rated_kw × (standing_loss + linear_loss × x +
+    quadratic_loss × x²)`. At rest it loses nothing.
+    """
 
     rated_kw: PositiveFloat | None = None
-    """The size to which the losses refer. It limits nothing, and without it there are no losses."""
+    """The size to which the losses refer; without it there are none. It limits nothing, but a flow
+    that passes it gets a warning."""
     standing_loss: Fraction = 0.01
+    """The loss at any load, as a fraction of `rated_kw`."""
     linear_loss: Fraction = 0.005
+    """The loss that grows in line with the load, as a fraction of `rated_kw` at full load."""
     quadratic_loss: Fraction = 0.035
+    """The loss that grows with the load's square, as a fraction of `rated_kw` at full load."""
     limit_kw: PositiveFloat | None = None
     """The most that it delivers. For the inverter, the most on its AC side either way."""
 
@@ -113,8 +158,11 @@ class ConverterSpec(Spec):
 
 class Converters(Spec):
     pv: ConverterSpec | None = None
+    """Between the panels and the DC bus."""
     storage: ConverterSpec | None = None
+    """Between the battery and the DC bus."""
     inverter: ConverterSpec | None = None
+    """Between the DC bus and the AC side, which has the load, the wind and the grid."""
 
 
 def build_plant(battery: Battery, grid: Grid, converters: Converters, step_minutes: int) -> Plant:

@@ -23,9 +23,15 @@ FOLDS = 1 + len(OTHER_TEST_PLACES)
 
 class SplitSpec(Spec):
     kind: Literal["cycle", "chronological", "in-sample"] = "cycle"
+    """`cycle` assigns blocks in turn to train, train, validation, train and test. `chronological`
+    keeps the last fifth for test, and the fifth before it for validation. `in-sample` scores on the
+    training data, to rerun a paper, and is labelled so."""
     block_days: int = Field(7, ge=1, le=366)
+    """The length of a block. Whole weeks start on a Monday, and others at the first midnight. A
+    tariff that settles months has calendar months instead."""
     test_from: date | None = None
-    """The first local day of one unbroken test run. Earlier rows train and validate."""
+    """The first local day of one unbroken test run, which starts at `soc_initial` and whose bill is
+    plain money. Earlier blocks train and validate."""
     folds: int = Field(FOLDS, ge=1, le=FOLDS)
     """With `control`, how many places of the cycle are tested. Each needs its own training."""
 

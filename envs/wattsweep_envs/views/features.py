@@ -295,7 +295,8 @@ def feature_column(name: str, timeline: Timeline, plant: Plant) -> Floats:
 
     Args:
         name: One that `wattsweep list features` shows.
-        timeline, plant: Those that a rule or a feature of your own is given.
+        timeline: The one that a rule or a feature of your own is given.
+        plant: The one that comes with it.
     """
     key = _memo_key(name, plant)
     if key not in timeline.memo:

@@ -14,30 +14,36 @@ from wattsweep_envs.views.rewards import check_term_name, expand_preset
 
 
 class View(Spec):
-    """What a learner sees, does and is rewarded for.
-
-    `observation` lists its features, and `action_mode` says what a level from −1 to 1 means. An
-    episode lasts `episode_days`, and starts at a random charge unless `start_soc` is `initial`.
-    """
+    """What a learner sees, does and is rewarded for."""
 
     observation: tuple[str, ...] = Field(
         ("hour_sin", "hour_cos", "day_type", "soc", "net_load", "net_load_24h", "price"),
         min_length=1,
     )
+    """The names of the features that it observes."""
     action_mode: ActionMode = "absolute"
+    """What an action from −1 to 1 means. `absolute` is a power, and `offset` a power on top of
+    self-consumption. `anchored` runs from exporting through self-use to charging. `target` is a
+    SoC, `correction` moves a guide's plan, and `cap` moves the import cap; these three need
+    `control`."""
     action_levels: int | None = Field(None, ge=2, le=255)
     """How many evenly spaced actions there are; without it, the action is continuous."""
     action_span_kw: PositiveFloat | None = None
-    """What a level of ±1 asks for; without it, the battery's rated power."""
+    """What an action of ±1 asks for; without it, the battery's rated power."""
     correction_span: PositiveFraction = 0.2
-    """How far a level of ±1 moves a plan's charge levels, as a share of the usable charge, or
-    the import cap, as a share of the battery's power."""
+    """How far an action of ±1 moves a plan's charge levels, as a share of the usable charge, or the
+    import cap, as a share of the battery's power."""
     reward: dict[str, float] = Field({"saving": 1.0}, min_length=1)
-    """Weights by term, or the name of a paper's set: see `rewards.expand_preset`."""
+    """A weight for each reward term. Penalties are negative, so weights are positive. `dairy`,
+    `community`, `residential` or `microgrid` stands for a paper's weights, and `{preset: dairy,
+    wear: 1}` amends them."""
     episode_days: int = Field(1, ge=1)
+    """The length of an episode, in local days."""
     start_soc: Literal["random", "initial"] = "random"
+    """Whether an episode starts at a `random` charge, or at the battery's `initial` one."""
     bootstrap: bool = True
-    """Whether the end of an episode is a time limit, rather than the end of the world."""
+    """Whether an episode ends by truncation, so that its last state keeps its value. If false, it
+    terminates."""
 
     @field_validator("observation")
     @classmethod

@@ -13,9 +13,12 @@ _HANG_UP = getattr(signal, "SIGHUP", None)  # Windows has none
 
 
 class SweepStoppedError(Exception):
-    """The sweep ended without a result, for the reason in `message`.
+    """The sweep ended without a result.
 
-    `exit_code` is what a shell should see, and `is_resumable` says whether `resume` can go on.
+    Args:
+        message: Why it did.
+        exit_code: What a shell should see.
+        is_resumable: Whether `resume` can go on with it.
     """
 
     def __init__(self, message: str, exit_code: int = 1, *, is_resumable: bool = True) -> None:

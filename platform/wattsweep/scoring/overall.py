@@ -14,7 +14,11 @@ from wattsweep_agents.interface.registry import CEILING
 
 
 class OverallStanding(BaseModel):
-    """One agent's test shares over scenarios. Every site counts once in a mean."""
+    """One agent's test shares over scenarios. Every site counts once in a mean.
+
+    The interquartile mean and the probability of improvement follow Agarwal et al. (2021),
+    arXiv:2108.13264.
+    """
 
     agent: str
     """Its title on the scenarios' leaderboards."""

@@ -24,6 +24,8 @@ class Bootstrap:
     A plain bootstrap is too sure of itself on ten weeks and three seeds. Each resample's
     departure from the estimate is therefore stretched, for weeks and for seeds apart, by what
     turns a normal interval into Student's: √(n / (n − 1)) × t(n − 1) / z.
+
+    The resampling is the percentile bootstrap of Efron and Tibshirani (1993).
     """
 
     def __init__(self, optimal_savings: Floats, resamples: int = RESAMPLES) -> None:

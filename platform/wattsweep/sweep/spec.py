@@ -35,23 +35,38 @@ class Search(Spec):
     """How configurations are drawn: `tpe`, `random`, `grid`, `qmc`, `cmaes` or `gp`. From Python,
     also an Optuna sampler or a Tune `Searcher`."""
     trials: int | None = Field(None, ge=1, le=MAX_TRIALS)
+    """How many configurations to try, at most 100,000. By default 20, or no limit with `minutes` or
+    a grid."""
     minutes: PositiveFloat | None = None
+    """A time budget for the search. At the top of the file it is time on the clock, which the
+    agents share. Under an agent it is the sum of its trials' durations."""
     seeds: int = Field(2, ge=1, le=MAX_SEEDS)
+    """How many seeds a trial trains. Its score is their mean."""
     finalists: int = Field(3, ge=1, le=100)
+    """How many of the best configurations are trained again."""
     final_seeds: int = Field(3, ge=1, le=MAX_SEEDS)
+    """How many fresh seeds each finalist gets."""
     prune: bool = True
+    """Whether poor trials are stopped early, by successive halving."""
     grace: float = Field(0.3, ge=0.01, lt=1)
+    """The fraction of a trial's training after which it can first be pruned. Each later check comes
+    at twice the last. Raise it for agents that start slowly."""
     concurrent: int | None = Field(None, ge=1)
     """At most this many search trials at once. By default, a sampler that learns has a limit."""
     cpus: PositiveFloat = 1.0
+    """The cores that Ray reserves for a trial, on one node."""
     gpus: NonNegativeFloat = 0.0
+    """The GPUs that Ray reserves for a trial."""
 
 
 class AgentEntry(Search):
     agent: str | None = None
     """Which agent this is, where the entry's key is only a label."""
     scenarios: tuple[str, ...] | None = Field(None, min_length=1)
+    """The names of the scenarios that it runs on, if not all."""
     params: dict[str, Any] | None = None
+    """Its parameters. A plain value fixes one, and `uniform`, `log`, `int` or `choice` searches it.
+    The rest keep their defaults. Without `params`, the agent's default space is searched."""
     scenario_params: dict[str, dict[str, Any]] | None = None
     """For a scenario's name, what is searched there in place of `params`."""
     optional: bool = False
@@ -90,9 +105,15 @@ class AgentEntry(Search):
 
 
 class SweepSpec(Search):
+    """The keys of a sweep file. Those from `sampler` to `gpus` may also stand under an agent."""
+
     name: Name
+    """Names the results folder and the MLflow experiment; a file's own name is the default. A name
+    that is taken gets a number, so nothing is overwritten."""
     description: str = ""
+    """Free text."""
     scenario: Any = None
+    """A file, a built-in name or a scenario's keys."""
     scenarios: tuple[Any, ...] = ()
     """Files, built-in names, patterns of either such as `sites/*.yaml`, or scenarios' keys."""
     vary: dict[str, Any] = Field(default_factory=dict)
@@ -105,8 +126,11 @@ class SweepSpec(Search):
     transfer: dict[str, tuple[Any, ...]] = Field(default_factory=dict)
     """For a scenario's name, others on which to score what was trained there."""
     seed: int = Field(0, ge=0)
+    """Every other seed is derived from it."""
     objectives: tuple[Objective, ...] = Field(("bill",), min_length=1)
+    """What the search minimises. With more than `bill`, it returns the Pareto set."""
     agents: dict[Name, AgentEntry] = Field(default_factory=dict)
+    """What is searched, by each agent's name or a label of your own."""
 
     @field_validator("agents", mode="before")
     @classmethod

@@ -17,7 +17,10 @@ _CHECKPOINT_FILE = "algorithm.pkl"
 
 
 class StockAgent(Agent[StockParams]):
-    """RLlib's own PPO, SAC, APPO or DQN, unmodified, with its settings open to the search."""
+    """RLlib's own PPO, SAC, APPO or DQN, unmodified, with its settings open to the search.
+
+    For RLlib, see Liang et al. (2018), arXiv:1712.09381.
+    """
 
     name = "rllib"
     Params = StockParams

@@ -19,10 +19,14 @@ _ALGORITHM_DEFAULTS: dict[str, dict[str, Any]] = {
 class StockParams(NetworkParams):
     action_levels: int | None = Field(5, ge=2, le=255)
     algorithm: AlgorithmName = "PPO"
+    """Which of RLlib's algorithms is trained. DQN needs `action_levels`, and SAC's default is a
+    continuous action."""
     config: dict[str, JsonValue] = Field(default_factory=dict)
-    """Settings by RLlib's names. They are laid over those of `settings.starting_settings`."""
+    """Settings by RLlib's names, which are laid over a starting point for small problems. Its
+    `gamma` overrides `hourly_discount`."""
     steps: PositiveInt = 300_000
-    """The budget, in environment steps."""
+    """The budget in environment steps, rounded up to a whole iteration. The default is 40,000 for
+    SAC and 60,000 for DQN."""
 
     @model_validator(mode="before")
     @classmethod

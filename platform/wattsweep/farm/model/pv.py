@@ -55,6 +55,7 @@ class Panels(Section):
     """Multiplies the panels' DC output, which counts no loss; set it from a local yield. Null
     gives 1, or 1.118 (calibrated) while the herd, weather and panels are all the paper's."""
     module: Module = Module()
+    """The parameters of the single-diode model, which `wattsweep farm fit-pv` fits."""
 
 
 def cell_temperature_c(w_per_m2: ArrayLike, air_c: ArrayLike, wind_m_per_s: ArrayLike) -> Floats:

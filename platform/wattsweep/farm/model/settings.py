@@ -43,20 +43,34 @@ class FarmBattery(Battery):
 
 
 class Farm(Section):
+    """The keys of a farm file. One that is left out keeps the value of the paper's farm."""
+
     name: Name = "farm"
     """Names the results folder and the MLflow experiment."""
     herd: Herd = Herd()
+    """The cows and their milk."""
     prices: Prices = Prices()
+    """The prices of milk and energy."""
     costs: Costs = Costs()
+    """The prices of equipment, and running costs."""
     finance: Finance = Finance()
+    """Grants, loans, depreciation and tax."""
     emissions: Emissions = Emissions()
+    """The CO₂ of each source of energy."""
     choices: Choices = Choices()
+    """The options of each decision. One value fixes a decision."""
     parlour: Parlour = Parlour()
+    """The milking machine."""
     cooling: Cooling = Cooling()
+    """The milk tank, its chiller and the plate cooler."""
     hot_water: HotWater = HotWater()
+    """The wash water and its heater."""
     yard: Yard = Yard()
+    """Water pumps and winter housing."""
     weather: MonthlyWeather = MonthlyWeather()
+    """The place, and its mean weather by month."""
     pv: Panels = Panels()
+    """The panels."""
     battery: FarmBattery = FarmBattery()
     """The battery of a scenario written from this farm, with a scenario's keys."""
 
