@@ -14,7 +14,7 @@ from wattsweep_agents.interface.policy import CausalPolicy
 from wattsweep_agents.interface.registry import find_agent
 from wattsweep_agents.onnx_models.policy import OnnxPolicy
 from wattsweep_envs.scenarios.scenario import Scenario, Site
-from wattsweep_envs.series.common.publication import FORECASTS
+from wattsweep_envs.series.common.publication import forecast_name
 from wattsweep_envs.support.errors import InputError
 from wattsweep_envs.support.spec import validate
 
@@ -27,6 +27,7 @@ def write_bundle(
 ) -> None:
     """`trained` records where the policy came from. Its `agent` and `times`, if any, prevail."""
     directory.mkdir(parents=True, exist_ok=True)
+    timeline = scenario.timeline
     times = [] if policy.kind == "rule" else training_times(scenario)
     manifest = {
         "format": BUNDLE_FORMAT,
@@ -35,7 +36,9 @@ def write_bundle(
         "step_minutes": scenario.observed.step_minutes,
         "history_hours": policy.history_hours,
         "measurements": _measurements(scenario),
-        "forecasts": [name for name in FORECASTS if name in scenario.frame],
+        "forecasts": [
+            forecast_name(name) for name in (*timeline.forecasts, *timeline.price_forecasts)
+        ],
         **policy.write(directory),
         **site_keys(scenario),
         "trained": {"wattsweep": version("wattsweep"), "times": times, **trained},
@@ -61,13 +64,16 @@ def site_keys(scenario: Scenario) -> dict[str, Any]:
 
 def _measurements(scenario: Scenario) -> list[str]:
     """The columns that it was trained on. A meter's flows stood in for load and pv, if no more
-    was measured."""
+    was measured. A battery that only trades has none."""
     timeline, series = scenario.timeline, scenario.spec.series.keys()
     generation = {"pv": timeline.pv_kw, "wind": timeline.wind_kw}
     generated = [name for name, power_kw in generation.items() if np.nanmax(power_kw) > 0]
     if GRID_FLOWS[0] in series and not series & set(MEASUREMENTS):
         return list(GRID_FLOWS[: 1 + len(generated)])
-    return ["load", *generated]
+    has_no_load = not series & {"load", GRID_FLOWS[0]} and (
+        series & set(generation) or not np.nanmax(timeline.load_kw) > 0
+    )
+    return generated if has_no_load else ["load", *generated]
 
 
 @dataclass(frozen=True)

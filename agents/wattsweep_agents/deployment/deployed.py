@@ -19,7 +19,7 @@ from wattsweep_envs.plant.inverter import carry_out
 from wattsweep_envs.plant.physics import Interval, Plant
 from wattsweep_envs.plant.sending import as_sent
 from wattsweep_envs.scenarios.timeline import Timeline
-from wattsweep_envs.series.common.publication import LIVE
+from wattsweep_envs.series.common.publication import LIVE, START, forecast_name
 from wattsweep_envs.simulation.operation import command_table
 from wattsweep_envs.support.errors import InputError
 from wattsweep_envs.support.jit import interpreted
@@ -71,7 +71,7 @@ class DeployedPolicy:
     Attributes:
         step_minutes: The length of a row of `history`, and of a command.
         history_hours: How much history gives the very answers that were scored.
-        measurements: The columns that `history` needs.
+        measurements: The columns that `history` needs. A battery that only trades has none.
         manifest: The bundle's `policy.json`.
     """
 
@@ -87,7 +87,7 @@ class DeployedPolicy:
 
     def command(
         self,
-        history: pd.DataFrame,
+        history: pd.DataFrame | None,
         soc: float,
         spot: Series | None = None,
         *,
@@ -99,7 +99,9 @@ class DeployedPolicy:
         Args:
             history: Mean kW in the columns that `measurements` names, with a row for each control
                 interval that is over. The index holds the start of each, with a time zone. Rows
-                before the last may be missing or hold text such as "unavailable".
+                before the last may be missing or hold text such as "unavailable". Where nothing
+                is measured and the price is published at its start, None asks for the interval of
+                the last price in `spot`.
             soc: The battery's charge now, as a fraction of its capacity.
             spot: For a tariff that follows a price series, the prices per kWh that are known, at
                 any step, from the start of `history` or of yesterday, whichever is earlier. For
@@ -107,9 +109,11 @@ class DeployedPolicy:
             peaks: For each of the tariff's demand charges, the month's peak so far in kW. For one
                 on the highest days, each day's peak. Without it, the month
                 counts as new.
-            forecasts: Columns such as `pv_forecast`, in kW. One that is missing is done without.
+            forecasts: Columns such as `pv_forecast`, in kW, or `spot_forecast`, per kWh. One that
+                is missing is done without.
         """
         self._check_optional(spot, peaks)
+        history = self._before_last_price(spot) if history is None else history
         history = live_inputs.on_site_clock(history, "history", self._bundle.site.timezone)
         frame = self._measured(history, self.measurements)
         live_inputs.refuse_coarser_rows(history, self.step_minutes)
@@ -125,7 +129,14 @@ class DeployedPolicy:
         }
         return InverterCommand(start=start, until=start + self._step, mode=mode, **fields)
 
-    def act(self, history: pd.DataFrame, soc: float, spot: Series | None = None) -> float:
+    def act(
+        self,
+        history: pd.DataFrame,
+        soc: float,
+        spot: Series | None = None,
+        *,
+        forecasts: Series | None = None,
+    ) -> float:
         """The battery's power in the last row of `history`, in kW, positive when charging.
 
         This needs that interval's own means, so it suits a simulation; a real battery needs
@@ -140,13 +151,32 @@ class DeployedPolicy:
             needed = tuple(renamed.get(name, name) for name in needed)
         frame = self._measured(history, needed)
         now = frame.index[-1]
-        timeline = self._timeline(frame, now, spot, None, decides_ahead=False)
+        timeline = self._timeline(frame, now, spot, forecasts, decides_ahead=False)
         row = timeline.times.get_loc(now)
         interval = Interval(*timeline.intervals[row].tolist())
         is_lagged = self._bundle.site.operation(self.step_minutes).is_lagged
         command = self._command(timeline.lagged if is_lagged else timeline, plant, now, soc, None)
         with interpreted():
             return float(carry_out(plant, interval, soc, command).power_kw)
+
+    def _before_last_price(self, spot: Series | None) -> pd.DataFrame:
+        """A history without columns, which ends where the interval of the last price begins."""
+        site = self._bundle.site
+        if self.measurements or not self._real_time_prices:
+            raise InputError(
+                "history is None. Pass a DataFrame with a row for each interval that is over: "
+                "its last row says which interval is commanded."
+            )
+        name = self._real_time_prices[0]
+        prices = live_inputs.prices_by_name(spot, site.tariff.price_series, site.timezone)[name]
+        last = prices.index[-1]
+        start = last - (last.tz_localize(None) - last.tz_localize(None).floor(self._step))
+        return pd.DataFrame(index=[start - self._step])
+
+    @property
+    def _real_time_prices(self) -> list[str]:
+        rules = self._bundle.published
+        return [name for name in self._bundle.site.tariff.price_series if rules.get(name) == START]
 
     def _check_optional(self, spot: object, peaks: object) -> None:
         if spot is not None and not isinstance(spot, pd.Series | pd.DataFrame | Mapping):
@@ -196,11 +226,16 @@ class DeployedPolicy:
         tariff, rules, minutes = self._bundle.site.tariff, self._bundle.published, self.step_minutes
         if tariff.price_series or forecasts is not None:
             a_day = math.ceil(_LONGEST_DAY_HOURS * 60 / minutes) * self._step
-            times = pd.date_range(frame.index[0] - a_day, now + 2 * a_day, freq=self._step)
-            columns: dict[str, Any] = live_inputs.read_forecasts(forecasts, times, minutes, now)
+            first, prices = frame.index[0], tariff.price_series
+            if self._real_time_prices or not self.measurements:
+                # A trader looks back over its prices, however short the measured history is.
+                first = min(first, now - math.ceil(60 * self.history_hours / minutes) * self._step)
+            times = pd.date_range(first - a_day, now + 2 * a_day, freq=self._step)
+            columns: dict[str, Any] = {}
+            columns |= live_inputs.read_forecasts(forecasts, times, minutes, now, prices)
             columns |= live_inputs.as_already_issued(columns, rules)
-            if tariff.price_series:
-                columns |= live_inputs.read_prices(spot, tariff.price_series, times, minutes)
+            if prices:
+                columns |= live_inputs.read_prices(spot, prices, times, minutes, rules)
             frame = frame.reindex(times).assign(**columns)
         timeline = Timeline.from_frame(frame, tariff, minutes, rules)
         for name in tariff.price_series:
@@ -214,11 +249,17 @@ class DeployedPolicy:
 
     def _refuse_wrong_units(self, timeline: Timeline) -> None:
         usual: Mapping[str, float] = self.manifest.get("usual", {})
-        given = {"load": timeline.load_kw + timeline.pv_kw, **timeline.price_series}
-        for name, values in given.items():
+        given = [("history", "load", timeline.load_kw + timeline.pv_kw)]
+        given += [("spot", name, values) for name, values in timeline.price_series.items()]
+        given += [
+            (forecast_name(name), name, forecast.values)
+            for name, forecast in timeline.price_forecasts.items()
+            if np.isfinite(forecast.values).any()
+        ]
+        for argument, name, values in given:
             middle = float(np.nanmedian(np.abs(values)))
             if 0 < _WRONG_UNIT_FACTOR * usual.get(name, 0.0) < middle:
-                argument, unit = ("history", "in kW") if name == "load" else ("spot", "per kWh")
+                unit = "in kW" if name == "load" else "per kWh"
                 raise InputError(
                     f"{argument} has values near {middle:,.0f}, where training saw about "
                     f"{usual[name]:g}. Give them {unit}."

@@ -8,7 +8,13 @@ import numpy as np
 import pandas as pd
 
 from wattsweep_envs.billing.demand import DemandCharge
-from wattsweep_envs.series.common.publication import FORECASTS, epoch_s, run_columns
+from wattsweep_envs.series.common.publication import (
+    FORECASTS,
+    START,
+    epoch_s,
+    forecast_name,
+    run_columns,
+)
 from wattsweep_envs.support.arrays import Floats
 from wattsweep_envs.support.errors import InputError, suggest
 from wattsweep_envs.views.forecasts import known_mean
@@ -71,7 +77,12 @@ def on_site_clock(data: Any, name: str, timezone: str, *, may_repeat: bool = Fal
     ):
         # Times on both sides of a clock change, each with its own offset.
         data = data.set_axis(index := pd.to_datetime(index, utc=True))
-    if not isinstance(index, pd.DatetimeIndex) or index.tz is None or index.empty or index.hasnans:
+    if (
+        not isinstance(index, pd.DatetimeIndex)
+        or index.tz is None
+        or not len(index)
+        or index.hasnans
+    ):
         raise InputError(f"{name} needs at least one row and a DatetimeIndex with a time zone.")
     if index.has_duplicates and not may_repeat:
         raise InputError(f"{name} has two rows for {index[index.duplicated()][0]}. Keep one.")
@@ -135,7 +146,7 @@ def _wrong_step(step_minutes: int) -> InputError:
 
 
 def _listed(names: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]])) or "what is measured"
 
 
 def _without_battery(bought: pd.Series, sold: pd.Series, battery: pd.Series) -> pd.DataFrame:
@@ -148,9 +159,25 @@ def _without_battery(bought: pd.Series, sold: pd.Series, battery: pd.Series) -> 
 
 
 def read_prices(
-    spot: Series | None, names: Sequence[str], times: pd.DatetimeIndex, step_minutes: int
+    spot: Series | None,
+    names: Sequence[str],
+    times: pd.DatetimeIndex,
+    step_minutes: int,
+    rules: Mapping[str, str] | None = None,
 ) -> dict[str, Floats]:
-    """Each price series that the tariff follows, as means over the intervals at `times`."""
+    """Each price series that the tariff follows, as means over the intervals at `times`.
+
+    Of a price that `rules` publish at its start, only the first in an interval is known.
+    """
+    return {
+        name: interval_means(values, times, 1 if (rules or {}).get(name) == START else step_minutes)
+        for name, values in prices_by_name(spot, names, str(times.tz)).items()
+    }
+
+
+def prices_by_name(
+    spot: Series | None, names: Sequence[str], timezone: str
+) -> dict[str, pd.Series]:
     if isinstance(spot, pd.Series) and len(names) == 1:
         spot = {names[0]: spot}
     if not isinstance(spot, pd.DataFrame | Mapping) or any(name not in spot for name in names):
@@ -159,29 +186,34 @@ def read_prices(
             f"this policy's tariff follows the price series {_listed(names)}. "
             f"Pass spot, per kWh{form}."
         )
-    series = {name: on_site_clock(spot[name], "spot", str(times.tz)) for name in names}
+    series = {name: on_site_clock(spot[name], "spot", timezone) for name in names}
     if isinstance(spot, pd.DataFrame) and len(names) > 1:
         # Columns with different steps share one index, so a blank there is not a gap.
         series = {name: values.dropna() for name, values in series.items()}
-    return {name: interval_means(values, times, step_minutes) for name, values in series.items()}
+    return series
 
 
 def read_forecasts(
-    forecasts: Series | None, times: pd.DatetimeIndex, step_minutes: int, now: pd.Timestamp
+    forecasts: Series | None,
+    times: pd.DatetimeIndex,
+    step_minutes: int,
+    now: pd.Timestamp,
+    prices: Sequence[str] = (),
 ) -> dict[str, Floats]:
-    """The latest forecast of each series that was issued by `now`, by the series' name."""
+    """The latest forecast of each series that was issued by `now`, by the series' name.
+
+    `prices` names the price series, which may have forecasts too.
+    """
     if forecasts is None or not len(forecasts):
         return {}
     if isinstance(forecasts, pd.Series):
         forecasts = forecasts.to_frame()
     if not isinstance(forecasts, pd.DataFrame | Mapping):
         raise InputError("forecasts should be a DataFrame with a column such as pv_forecast.")
-    read = {}
+    read, known = {}, [*FORECASTS, *map(forecast_name, prices)]
     for name in (name for name in forecasts if name != ISSUED):
-        if name not in FORECASTS:
-            raise InputError(
-                f"forecasts has an unknown column {name!r}. {suggest(name, FORECASTS)}"
-            )
+        if name not in known:
+            raise InputError(f"forecasts has an unknown column {name!r}. {suggest(name, known)}")
         values = forecasts[name]
         if ISSUED in forecasts:
             issued = pd.to_datetime(forecasts[ISSUED], utc=True, errors="coerce").to_numpy()

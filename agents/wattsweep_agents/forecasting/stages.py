@@ -74,7 +74,7 @@ class Stages:
         now_s, issued_kw = timeline.start_s[rows, None, None], np.full((*stages.shape, 3), np.nan)
         for column, name in enumerate(POWER_NAMES):
             if name in timeline.forecasts:
-                issued_kw[..., column] = timeline.forecasts[name].known_kw(now_s, targets).mean(-1)
+                issued_kw[..., column] = timeline.forecasts[name].known(now_s, targets).mean(-1)
         return issued_kw
 
     def prices(self, rows: Ints, leads: int) -> Floats:

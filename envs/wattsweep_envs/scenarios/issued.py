@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from wattsweep_envs.released_paths import RenamedAttribute
 from wattsweep_envs.series.common.publication import known_from_s, run_columns
 from wattsweep_envs.support.arrays import Flags, Floats, Ints
 
@@ -15,8 +16,12 @@ from wattsweep_envs.support.arrays import Flags, Floats, Ints
 class IssuedForecast:
     """Both arrays run by timeline row and by run, the latest run first."""
 
-    power_kw: Floats
+    values: Floats
+    """In kW, or per kWh."""
     issued_s: Floats
+
+    power_kw = RenamedAttribute("values")
+    known_kw = RenamedAttribute("known")
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, series: str, rule: str) -> Self:
@@ -28,19 +33,19 @@ class IssuedForecast:
         values, instants = (list(names) for names in zip(*runs, strict=True))
         return cls(frame[values].to_numpy(float), frame[instants].to_numpy(float))
 
-    def known_kw(self, now_s: Floats, rows: Ints) -> Floats:
+    def known(self, now_s: Floats, rows: Ints) -> Floats:
         """The latest forecast for each of `rows` that was issued by `now_s`, or else NaN.
 
         The arguments broadcast. A row off the timeline has no forecast.
         """
-        is_inside = (rows >= 0) & (rows < len(self.power_kw))
+        is_inside = (rows >= 0) & (rows < len(self.values))
         rows = np.where(is_inside, rows, 0)
-        known_kw = np.full(np.broadcast_shapes(np.shape(now_s), rows.shape), np.nan)
-        for power_kw, issued_s in zip(self.power_kw.T, self.issued_s.T, strict=True):
-            is_wanted = np.isnan(known_kw) & is_inside & (issued_s[rows] <= now_s)
-            known_kw = np.where(is_wanted, power_kw[rows], known_kw)
-        return known_kw
+        known = np.full(np.broadcast_shapes(np.shape(now_s), rows.shape), np.nan)
+        for values, issued_s in zip(self.values.T, self.issued_s.T, strict=True):
+            is_wanted = np.isnan(known) & is_inside & (issued_s[rows] <= now_s)
+            known = np.where(is_wanted, values[rows], known)
+        return known
 
     def where(self, is_kept: Flags) -> Self:
         """A copy with NaN elsewhere. `is_kept` runs by row, and by run or with one column."""
-        return type(self)(np.where(is_kept, self.power_kw, np.nan), self.issued_s)
+        return type(self)(np.where(is_kept, self.values, np.nan), self.issued_s)

@@ -1,9 +1,12 @@
 """A timeline in means over its control intervals."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from wattsweep_envs.scenarios.spec import ScenarioSpec
 from wattsweep_envs.scenarios.timeline import DAYS_AHEAD, Timeline
+from wattsweep_envs.series.common.publication import START
 
 
 def in_means(
@@ -18,6 +21,11 @@ def in_means(
         last = timeline.times[-1] - pd.Timedelta(days=DAYS_AHEAD)
         times = pd.date_range(timeline.times[0], last, freq=f"{minutes}min")
         coarse = Timeline.from_frame(means.reindex(times), spec.tariff, minutes, spec.published)
-        timeline.memo[in_means, rows_each] = coarse, means
+        opening = {
+            name: frame[name].reindex(coarse.times).to_numpy(float)
+            for name in coarse.price_series
+            if coarse.rule_of(name) == START
+        }
+        timeline.memo[in_means, rows_each] = replace(coarse, opening_prices=opening), means
     remembered: tuple[Timeline, pd.DataFrame] = timeline.memo[in_means, rows_each]
     return remembered

@@ -30,7 +30,7 @@ from wattsweep_envs.scenarios.splits import (
 )
 from wattsweep_envs.scenarios.timeline import Timeline
 from wattsweep_envs.series import AlignedSeries, plausibility_warnings
-from wattsweep_envs.series.common.publication import FORECASTS
+from wattsweep_envs.series.common.publication import FORECASTS, START, forecast_name
 from wattsweep_envs.support.arrays import Blocks, Flags
 from wattsweep_envs.support.errors import InputError, suggest
 from wattsweep_envs.support.spec import validate
@@ -210,6 +210,7 @@ class Scenario:
         warnings = [*self.doubts, *self.timeline.ledger.warnings]
         warnings += rating_warnings(self.spec.converters, self.plant, self.timeline.intervals)
         warnings += _split_netting_year(self.spec, self.timeline)
+        warnings += _missed_prices(self.timeline, self.rows_a_command)
         if self.spec.tariff.is_monthly and self.spec.split.block_days != SplitSpec().block_days:
             warnings.append("split.block_days is not used: this tariff is scored by the month.")
         if starts := [f"{self.timeline.times[rows[0]]:%Y-%m-%d}" for rows in self.splits.left_out]:
@@ -243,6 +244,17 @@ def _split_netting_year(spec: ScenarioSpec, timeline: Timeline) -> list[str]:
     return [
         "the netting year begins in January, so this data is billed as parts of two years. Under "
         f"tariff, give the month in which yours begins, such as `netting_starts: {month}`."
+    ]
+
+
+def _missed_prices(timeline: Timeline, rows_a_command: int) -> list[str]:
+    """A warning where a real-time price changes while a command lasts."""
+    is_within = np.arange(1, len(timeline)) % rows_a_command > 0
+    return [
+        f"series.{name} changes within a command of {rows_a_command * timeline.step_minutes} "
+        "minutes, which sees only its first price. Set control.minutes to the step of the prices."
+        for name, prices in timeline.price_series.items()
+        if timeline.rule_of(name) == START and (np.abs(np.diff(prices))[is_within] > 0).any()
     ]
 
 
@@ -292,14 +304,15 @@ def scenario_with_series(
 
     `if_it_exports` are warnings that matter only where generation passes the load.
     """
-    for name in spec.tariff.price_series:
+    for name in (*spec.tariff.price_series, *map(forecast_name, spec.tariff.price_series)):
         if series.currencies.get(name) not in (None, spec.tariff.currency):
             raise InputError(
                 f"{label}: tariff.currency = {spec.tariff.currency!r}, but series.{name} is in "
                 f"{series.currencies[name]}. Use one currency: convert the series with scale and "
                 "unit."
             )
-    scenario = Scenario.from_frame(spec, series.site_frame(), series.step_minutes, label)
+    frame = series.site_frame(may_sell=spec.battery.discharge_to_grid)
+    scenario = Scenario.from_frame(spec, frame, series.step_minutes, label)
     doubts = plausibility_warnings(series, capacity_kwh=spec.battery.capacity_kwh)
     if (scenario.timeline.net_load_kw < 0).any():
         doubts += if_it_exports

@@ -15,7 +15,7 @@ ScenarioSource = str | Path | Mapping[str, Any]
 
 PRESETS = Path(__file__).parent / "presets"
 _BENCHMARK = Path(__file__).parent / "benchmark.yaml"
-_SERIES_ORIGINS = {"file", "profile", "weather", "simbench"}
+_SERIES_ORIGINS = {"file", "profile", "weather", "simbench", "made_up"}
 
 
 def shipped(folder: Path) -> dict[str, Path]:

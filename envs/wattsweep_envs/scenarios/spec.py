@@ -94,7 +94,8 @@ class ScenarioSpec(Site):
 
     def read_series(self, source: str) -> AlignedSeries:
         grid = self.model_dump(include={"step_minutes", "start", "end"})
-        return load_series(self.series, self.timezone, source=source, **grid)
+        billed = self.tariff.price_series if self.tariff else ()  # `data check` needs no tariff
+        return load_series(self.series, self.timezone, source=source, billed=billed, **grid)
 
     @property
     def published(self) -> dict[str, str]:

@@ -1,6 +1,6 @@
 """Load, generation and prices on one regular clock, with NaN for whatever is not known."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -15,8 +15,10 @@ from wattsweep_envs.series.common.publication import (
     DAY_AHEAD,
     FORECASTS,
     LIVE,
+    START,
     default_rule,
     epoch_s,
+    forecast_name,
     known_from_s,
 )
 from wattsweep_envs.support.arrays import Flags, Floats, Ints
@@ -65,6 +67,10 @@ class Timeline:
     """Features for training that come from outside: see `views.supplied`."""
     held_out: Mapping[str, Flags] = field(default_factory=dict)
     """Which rows are `validation` and which `test`, where a bill reads rows outside its block."""
+    price_forecasts: Mapping[str, IssuedForecast] = field(default_factory=dict)
+    """By the one of `price_series` that they forecast."""
+    opening_prices: Mapping[str, Floats] = field(default_factory=dict)
+    """Where a row is the mean of several real-time prices, the first of them: see `lagged`."""
     memo: dict[object, Any] = field(default_factory=dict, init=False, repr=False)
     """What is derived from this timeline, such as features, which many trials share."""
 
@@ -87,11 +93,14 @@ class Timeline:
         load, pv, wind, co2, *prices = padded.reindex(columns=names).to_numpy(float).T.copy()
         series = dict(zip(tariff.price_series, prices, strict=True))
         buy, sell = tariff.prices(times, step_minutes, series)
-        forecasts = {
-            measured: IssuedForecast.from_frame(padded, name, rules.get(name, default_rule(name)))
-            for name, measured in FORECASTS.items()
-            if name in frame
-        }
+
+        def forecasts_of(targets: Iterable[str]) -> dict[str, IssuedForecast]:
+            return {
+                target: IssuedForecast.from_frame(padded, name, rules.get(name, LIVE))
+                for target in targets
+                if (name := forecast_name(target)) in frame and name not in series
+            }
+
         return cls(
             *(times, step_minutes, load, pv, wind, buy, sell, co2),
             is_holiday=tariff.is_holiday(times),
@@ -99,7 +108,8 @@ class Timeline:
             tariff=tariff,
             price_series=series,
             published=rules,
-            forecasts=forecasts,
+            forecasts=forecasts_of(FORECASTS.values()),
+            price_forecasts=forecasts_of(series),
         )
 
     def __len__(self) -> int:
@@ -109,18 +119,20 @@ class Timeline:
         """A copy that has forgotten every measurement outside `rows`. Bands are not measured."""
         kept = np.zeros(len(self), dtype=bool)
         kept[rows] = True
-        forecasts = {name: one.where(kept[:, None]) for name, one in self.forecasts.items()}
-        return self._forgetting(kept, dict.fromkeys(self.price_series, kept), forecasts)
+        prices = dict.fromkeys(self.price_series, kept)
+        return self._forgetting(kept, prices, lambda forecast: kept[:, None])
 
     def as_of(self, row: int) -> Self:
         """A copy that holds only what a policy may read at `row`."""
         rows, now_s = np.arange(len(self)), self.start_s[row]
         prices = {name: rows < self._known_until(name)[row] for name in self.price_series}
-        forecasts = {name: one.where(one.issued_s <= now_s) for name, one in self.forecasts.items()}
-        return self._forgetting(rows <= row, prices, forecasts)
+        return self._forgetting(rows <= row, prices, lambda forecast: forecast.issued_s <= now_s)
 
     def _forgetting(
-        self, measured: Flags, prices: Mapping[str, Flags], forecasts: Mapping[str, IssuedForecast]
+        self,
+        measured: Flags,
+        prices: Mapping[str, Flags],
+        issued: Callable[[IssuedForecast], Flags],
     ) -> Self:
         kept = dict.fromkeys(_MEASURED, measured)
         kept |= {side: prices[name] for side, name in self._followed.items()}
@@ -128,7 +140,9 @@ class Timeline:
             name: np.where(is_kept, getattr(self, name), np.nan) for name, is_kept in kept.items()
         }
         series = {n: np.where(prices[n], values, np.nan) for n, values in self.price_series.items()}
-        return replace(self, **changes, price_series=series, forecasts=forecasts)
+        for key in ("forecasts", "price_forecasts"):
+            changes[key] = {n: one.where(issued(one)) for n, one in getattr(self, key).items()}
+        return replace(self, **changes, price_series=series)
 
     @cached_property
     def lagged(self) -> Self:
@@ -136,14 +150,16 @@ class Timeline:
 
         Measurements, and prices that are known only once they have happened, move one row later.
         So whatever reads no further than its own row cannot see the interval that it controls.
+        Of real-time prices that change within a row, it sees only the first.
         """
         changes: dict[str, Any] = {name: _a_row_later(getattr(self, name)) for name in _MEASURED}
-        if live := [name for name in self.price_series if self.rule_of(name) == LIVE]:
+        live = {n: _a_row_later(p) for n, p in self.price_series.items() if self.rule_of(n) == LIVE}
+        if live or self.opening_prices:
             assert self.tariff is not None
-            series = {**self.price_series, **{n: _a_row_later(self.price_series[n]) for n in live}}
+            series = {**self.price_series, **live, **self.opening_prices}
             buy, sell = self.tariff.prices(self.times, self.step_minutes, series)
             changes |= {"price_series": series, "buy": buy, "sell": sell}
-        return replace(self, **changes, is_lagged=True)
+        return replace(self, **changes, is_lagged=True, opening_prices={})
 
     def rows_in(self, hours: float) -> int:
         return max(1, round(hours * 60 / self.step_minutes))
@@ -209,6 +225,25 @@ class Timeline:
     def is_live(self, side: str) -> bool:
         """Whether the price, `buy` or `sell`, is known only once it has happened."""
         return side in self._followed and self.rule_of(self._followed[side]) == LIVE
+
+    def is_real_time(self, side: str) -> bool:
+        """Whether nothing of that price is known before its interval begins."""
+        return side in self._followed and self.rule_of(self._followed[side]) in (LIVE, START)
+
+    def price_forecast(self, side: str) -> IssuedForecast | None:
+        """That of `buy` or `sell`, with all that the tariff adds, if its series has one."""
+        name = self._followed.get(side)
+        if self.tariff is None or name not in self.price_forecasts:
+            return None
+        if (key := (Timeline.price_forecast, side)) not in self.memo:
+            forecast, place = self.price_forecasts[name], ("buy", "sell").index(side)
+            runs = [
+                self.tariff.prices(self.times, self.step_minutes, {**self.price_series, name: run})
+                for run in forecast.values.T
+            ]
+            self.memo[key] = replace(forecast, values=np.column_stack([r[place] for r in runs]))
+        priced: IssuedForecast = self.memo[key]
+        return priced
 
     def rule_of(self, series: str) -> str:
         return self.published.get(series, default_rule(series))

@@ -36,16 +36,19 @@ class AlignedSeries:
             return self.frame["battery_charge"] - self.frame["battery_discharge"]
         return self.frame.get("battery")
 
-    def site_frame(self) -> pd.DataFrame:
+    def site_frame(self, *, may_sell: bool = False) -> pd.DataFrame:
         """`load`, `pv` and `wind` in kW, none negative, then prices, `co2` and forecasts.
 
         A meter that sees only the grid fixes load minus generation, which is all that a bill
         depends on. Without a generation series, its import counts as load and its export as PV.
-        A battery that the site already has is taken out of the grid's flows.
+        A battery that the site already has is taken out of the grid's flows. One that
+        `may_sell` needs no load.
         """
-        frame = self.frame
-        self._check_complete()
-        zero = pd.Series(0.0, index=frame.index)
+        frame, zero = self.frame, pd.Series(0.0, index=self.frame.index)
+        if may_sell and set(frame).isdisjoint(("load", "grid_import", "grid_export")):
+            frame = frame.assign(load=zero)
+        else:
+            self._check_complete()
         pv, wind = frame.get("pv", zero), frame.get("wind", zero)
         bought, sold = frame.get("grid_import", zero), frame.get("grid_export", zero)
         sees_both_ways = "grid_import" in frame and "grid_export" in frame
@@ -79,7 +82,10 @@ class AlignedSeries:
         given = set(self.frame)
         generates = bool(given & {"pv", "wind"})
         if not given & {"load", "grid_import"}:
-            problem = "series has neither load nor grid_import. Add one: a battery needs a load."
+            problem = (
+                "series has neither load nor grid_import. Add one: a battery needs a load, unless "
+                "it may sell, with battery.discharge_to_grid."
+            )
         elif (
             "load" in given
             and given & {"grid_import", "grid_export"} == {"grid_export"}

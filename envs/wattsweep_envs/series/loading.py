@@ -1,6 +1,6 @@
 """From the `series` of a scenario to one table: read, cut to the overlap, resample, scale."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import date, tzinfo
 
@@ -9,15 +9,21 @@ import pandas as pd
 
 from wattsweep_envs.series.aligned import AlignedSeries
 from wattsweep_envs.series.common.findings import RepairLog, SeriesError
-from wattsweep_envs.series.common.publication import FORECASTS, run_columns
-from wattsweep_envs.series.common.roles import as_unknown_name, check_role, is_flow, is_price
+from wattsweep_envs.series.common.publication import FORECASTS, START, run_columns
+from wattsweep_envs.series.common.roles import (
+    as_unknown_name,
+    check_role,
+    forecasts_among,
+    is_flow,
+    is_price,
+)
 from wattsweep_envs.series.common.spec import POWER_SERIES, SERIES_NAMES, SeriesSpec
 from wattsweep_envs.series.common.trace import DAY_S, HOUR_S, Seconds, Trace, runs
 from wattsweep_envs.series.common.zones import find_zone, winter_offset
 from wattsweep_envs.series.issued.issues import read_issues
 from wattsweep_envs.series.issued.latest import latest_runs
 from wattsweep_envs.series.metered.measured import FileReader, Measured
-from wattsweep_envs.series.modelled import simbench
+from wattsweep_envs.series.modelled import market, simbench
 from wattsweep_envs.series.modelled.generation import generation_year
 from wattsweep_envs.series.modelled.profiles import profile_trace
 from wattsweep_envs.series.modelled.typical import TypicalYear
@@ -45,26 +51,27 @@ def load_series(
     start: date | None = None,
     end: date | None = None,
     source: object = "scenario",
+    billed: Collection[str] = (),
 ) -> AlignedSeries:
     """Read the series of one site and put them on a common grid.
 
     `specs` has each series by its name, and `timezone` is the site's. The step is by default the
-    finest of the measured power series, or else SimBench's quarter hour, or else an hour. `start`
-    and `end` are the first and the last local day to keep. `source` names the scenario in messages.
+    finest of the measured power series and real-time prices, or else SimBench's quarter hour, or
+    else an hour. `start` and `end` are the first and the last local day to keep. `source` names the
+    scenario in messages. `billed` names the series that the tariff follows.
     """
     zone = _checked_zone(specs, timezone, step_minutes, start, end, source)
     logs = {name: RepairLog(name) for name in specs}
     for name, spec in specs.items():
         with _blaming(source, name, spec):
-            check_role(name, specs, logs[name])
+            check_role(name, specs, logs[name], billed)
 
     # Forecasts have no say in the calendar or the step, so they are read once those are settled.
-    actual = {name: spec for name, spec in specs.items() if name not in FORECASTS}
+    forecasts = forecasts_among(specs, billed)
+    actual = {name: spec for name, spec in specs.items() if name not in forecasts}
     reader = FileReader(zone)
     measured = _read_files(actual, reader, logs, source)
-    steps_s = [one.trace.step_s for name, one in measured.items() if name in POWER_SERIES]
-    steps_s = steps_s or [simbench.STEP_S for spec in actual.values() if spec.simbench]
-    step_s = 60 * step_minutes if step_minutes else min(steps_s, default=HOUR_S)
+    step_s = 60 * step_minutes if step_minutes else _finest_step_s(actual, measured)
     spans = find_spans(actual, measured, zone, start, end)
     edges_s = common_grid(spans, step_s, zone, source)
     log_cut_off(spans, zone, logs)
@@ -73,24 +80,44 @@ def load_series(
     )
 
     columns: dict[str, Floats] = {}
+    named = {name: one.currency for name, one in measured.items()}
     for name, spec in specs.items():
         with _blaming(source, name, spec):
-            if name in FORECASTS:
-                columns |= _forecast(name, spec, reader, edges_s, index, logs[name])
+            if name in forecasts:
+                own, named[name] = _forecast(name, spec, reader, edges_s, index, logs[name])
+                columns |= own
             else:
                 values = _on_grid(name, spec, measured.get(name), edges_s, zone, logs[name])
+                if np.isnan(values).all():
+                    raise SeriesError(
+                        "it has no values in the period that all series share. Check its dates."
+                    )
                 columns[name] = values * _factor(name, spec, values, index)
     table = _trimmed(pd.DataFrame(columns, index=index), measured, logs)
     for name in specs:
-        log_gaps = _log_missing_forecasts if name in FORECASTS else _log_gaps
+        log_gaps = _log_missing_forecasts if name in forecasts else _log_gaps
         log_gaps(table[name], step_s, logs[name])
 
-    currencies = {name: one.currency for name, one in measured.items() if one.currency}
+    currencies = {name: currency for name, currency in named.items() if currency}
     repairs = [repair for log in logs.values() for repair in log.repairs]
     frame, more_runs = table[list(specs)], table.drop(columns=list(specs))
     return AlignedSeries(
         frame, step_s // 60, currencies.get("spot"), repairs, str(source), currencies, more_runs
     )
+
+
+def _finest_step_s(specs: Mapping[str, SeriesSpec], measured: Mapping[str, Measured]) -> int:
+    """A price sets the step where it is known only as it starts, or where there is no flow."""
+    steps_s = [one.trace.step_s for name, one in measured.items() if name in POWER_SERIES]
+    steps_s = steps_s or [simbench.STEP_S for spec in specs.values() if spec.simbench]
+    steps_s += [market.STEP_S for spec in specs.values() if spec.made_up == "real-time"]
+    has_flows = any(map(is_flow, specs))
+    steps_s += [
+        one.trace.step_s
+        for name, one in measured.items()
+        if is_price(name) and (specs[name].published == START or not has_flows)
+    ]
+    return min(steps_s, default=HOUR_S)
 
 
 def _checked_zone(
@@ -161,19 +188,21 @@ def _forecast(
     edges_s: Seconds,
     index: pd.DatetimeIndex,
     log: RepairLog,
-) -> dict[str, Floats]:
-    """The columns of a forecast: one if it follows a rule, and two a run if it is issued."""
+) -> tuple[dict[str, Floats], str | None]:
+    """A forecast's columns, one if it follows a rule and two a run if not, and its currency."""
     if not spec.issued:
-        measured = reader.read(name, spec, log) if spec.file else None
+        measured = reader.read(name, spec, log, is_forecast=True) if spec.file else None
         values = _on_grid(name, spec, measured, edges_s, reader.zone, log)
-        return {name: values * _factor(name, spec, values, index)}
-    values_kw, issued_s = latest_runs(read_issues(reader, name, spec, log), edges_s, log)
-    factor = _factor(name, spec, values_kw[0], index)
+        currency = measured.currency if measured else None
+        return {name: values * _factor(name, spec, values, index)}, currency
+    issues = read_issues(reader, name, spec, log)
+    by_run, issued_s = latest_runs(issues, edges_s, log)
+    factor = _factor(name, spec, by_run[0], index)
     columns = {}
-    for run in range(len(values_kw)):
+    for run in range(len(by_run)):
         value_column, issue_column = run_columns(name, run)
-        columns[value_column], columns[issue_column] = values_kw[run] * factor, issued_s[run]
-    return columns
+        columns[value_column], columns[issue_column] = by_run[run] * factor, issued_s[run]
+    return columns, issues.currency
 
 
 def _on_grid(
@@ -190,6 +219,10 @@ def _on_grid(
         return generation_year(flow, spec, winter_offset(zone, year), log).on(edges_s).values
     if spec.simbench:
         return simbench.simbench_trace(flow, spec, zone, edges_s).values
+    if spec.made_up:
+        prices = market.made_up_prices(spec, zone, edges_s)
+        _log_averaged_prices(prices, kept := prices.on(edges_s), spec, log)
+        return kept.values
     if measured is None:
         if flow not in ("load", "grid_import"):
             raise SeriesError(f"a profile is a load, not {name}. Give a file.", "profile")
@@ -215,9 +248,7 @@ def _on_grid(
             "Left out {n} interval(s) outside the period that all series share.",
         )
         if is_price(name):
-            _log_averaged_prices(trace, Trace(edges_s, values), log)
-    if np.isnan(values).all() and name not in FORECASTS:
-        raise SeriesError("it has no values in the period that all series share. Check its dates.")
+            _log_averaged_prices(trace, Trace(edges_s, values), spec, log)
     return values
 
 
@@ -233,11 +264,17 @@ def _held_until(prices: Trace, end_s: int, log: RepairLog) -> Trace:
     return Trace(np.append(prices.edges_s, end_s), np.append(prices.values, prices.values[-1]))
 
 
-def _log_averaged_prices(given: Trace, kept: Trace, log: RepairLog) -> None:
+def _log_averaged_prices(given: Trace, kept: Trace, spec: SeriesSpec, log: RepairLog) -> None:
     if given.step_s % kept.step_s == 0:
         return
     means = kept.at(given.edges_s[:-1])
     changed = ~np.isclose(given.values, means, rtol=1e-9, atol=1e-12) & ~np.isnan(means)
+    if spec.published == START and changed.any():
+        raise SeriesError(
+            f"a mean of its prices over {describe_step(kept.step_s)} is not known at the start of "
+            "that time. Remove step_minutes; control.minutes gives longer commands.",
+            "published",
+        )
     message = (
         f"Averaged {{n}} price(s) of {describe_step(given.step_s)} over steps of "
         f"{describe_step(kept.step_s)}, which hides what a battery could earn within a step. "

@@ -9,7 +9,7 @@ import pandas as pd
 
 from wattsweep_envs.series.aligned import AlignedSeries
 from wattsweep_envs.series.common.publication import FORECASTS
-from wattsweep_envs.series.common.roles import is_price
+from wattsweep_envs.series.common.roles import forecasts_among, is_price
 from wattsweep_envs.series.common.spec import BATTERY_SERIES, POWER_SERIES
 from wattsweep_envs.series.common.trace import runs
 
@@ -57,7 +57,7 @@ def find_doubts(series: AlignedSeries, capacity_kwh: float | None = None) -> lis
     frame = series.frame
     doubts = []
     for name, values in frame.items():
-        if name in FORECASTS and values.isna().all():
+        if name in forecasts_among(list(frame)) and values.isna().all():
             continue  # its runs are held apart
         checks = [("column", _stuck(name, values, series.step_minutes))]
         if name in POWER_SERIES:

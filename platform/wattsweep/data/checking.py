@@ -86,7 +86,7 @@ def check_scenario(source: ScenarioSource) -> Checked:
     capacity_kwh = spec.battery.capacity_kwh if spec.battery else None
     warnings = plausibility_warnings(series, capacity_kwh=capacity_kwh)
     obstacles = _obstacles(spec, series)
-    if not obstacles and series.site_frame().eval("pv + wind > load").any():
+    if not obstacles and series.site_frame(may_sell=True).eval("pv + wind > load").any():
         warnings += export_warnings(data, folder)
     battery = present_battery(series, None if obstacles else spec.tariff)
     return Checked(spec.name, series, [*warnings, *obstacles], battery)
@@ -96,7 +96,7 @@ def _obstacles(spec: _UnfinishedScenario, series: AlignedSeries) -> list[str]:
     """What a sweep would refuse, although the series read well."""
     obstacles = []
     try:
-        frame = series.site_frame()
+        frame = series.site_frame(may_sell=bool(spec.battery and spec.battery.discharge_to_grid))
         if spec.tariff:
             check_runnable(spec, frame, series.step_minutes, series.source)
     except InputError as error:

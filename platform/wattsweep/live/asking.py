@@ -26,19 +26,25 @@ class LivePolicy:
         self._policy = policy = DeployedPolicy(bundle)
         rows = math.ceil(60 * policy.history_hours / policy.step_minutes) + 2
         self._history = rows * policy.step_minutes * measurements.MINUTE
+        self.has_load = measurements.has_load(policy.measurements)
 
     def command(self, start: pd.Timestamp, soc: float, states: States) -> InverterCommand:
         """The command for the interval that begins at `start`."""
-        policy, sensors = self._policy, self._config.sensors
-        recorded = measurements.recorded_kw(self._server, sensors, start - self._history, start)
-        present = measurements.present_kw(sensors, states)
-        return policy.command(
-            measurements.as_history(recorded, present, policy.measurements, policy.step_minutes),
+        return self._policy.command(
+            self._measured(start, states),
             soc,
             {name: self._prices(name, start, states) for name in self._config.prices} or None,
             peaks=self._peaks_kw(start) if self._bundle.policy.shaves_peaks else None,
             forecasts=self._forecasts(start, states) or None,
         )
+
+    def _measured(self, start: pd.Timestamp, states: States) -> pd.DataFrame:
+        policy, sensors = self._policy, self._config.sensors
+        if not policy.measurements:
+            return pd.DataFrame(index=[start - policy.step_minutes * measurements.MINUTE])
+        recorded = measurements.recorded_kw(self._server, sensors, start - self._history, start)
+        present = measurements.present_kw(sensors, states)
+        return measurements.as_history(recorded, present, policy.measurements, policy.step_minutes)
 
     def _prices(self, name: str, start: pd.Timestamp, states: States) -> pd.Series:
         """Those that the feed has now, after those that it had before."""
@@ -55,7 +61,7 @@ class LivePolicy:
         """A policy does without a forecast, so a broken one is no fault."""
         read = {}
         for name, feed in self._config.forecasts.items():
-            quantity = "price" if name.removesuffix("_forecast") in self._config.prices else "power"
+            quantity = self._config.quantity_of(name)
             try:
                 read[name] = read_feed(self._server, feed, states, start, quantity)
             except (InputError, RefusedError) as error:

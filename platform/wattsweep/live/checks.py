@@ -162,8 +162,9 @@ def _check_feeds(
     currency: str,
     problems: _Problems,
 ) -> None:
-    for key, quantity in (("prices", "price"), ("forecasts", "power")):
+    for key in ("prices", "forecasts"):
         for name, feed in getattr(config, key).items():
+            quantity = "price" if key == "prices" else config.quantity_of(name)
             with problems.under(f"{key}.{name}"):
                 if feed.action:
                     _check_service(feed.action, services)

@@ -208,6 +208,10 @@ class DriveConfig(Spec):
             raise ValueError("watchdog_seconds must be at least twice poll_seconds. Raise it.")
         return self
 
+    def quantity_of(self, forecast: str) -> str:
+        """What a feed under `forecasts` gives."""
+        return "price" if forecast.removesuffix("_forecast") in self.prices else "power"
+
     def takes(self, field: str) -> bool:
         """Whether that field of a command reaches the inverter."""
         spellings = {field, field.replace("_kw", "_w")}

@@ -95,7 +95,8 @@ class ControlLoop:
         config, plant, now = self._config, self._plant, self._clock.now()
         soc = measurements.read_soc(config.sensors, states)
         present_kw = measurements.present_kw(config.sensors, states)
-        measurements.check_freshness(self._server, config, states, now)
+        if self._policy.has_load:  # without one, every sensor may rest for hours
+            measurements.check_freshness(self._server, config, states, now)
         self._soc_watch.check(soc, present_kw.get("battery", self._forced_kw()), now)
         if self._command is None or now >= self._command.until + STATISTICS_DELAY:
             start = interval_start(now, self._step_minutes)

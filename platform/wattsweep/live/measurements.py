@@ -44,10 +44,14 @@ def _flows(sensors: Sensors, by_entity: Mapping[str, Power]) -> dict[str, Power]
     return kw
 
 
+def has_load(measurements: Sequence[str]) -> bool:
+    return not set(measurements) <= {"pv", "wind"}
+
+
 def check_sensors(sensors: Sensors, measurements: Sequence[str], *, needs_peaks: bool) -> None:
     """Refuse sensors from which a policy's inputs cannot be worked out."""
     known = _flows(sensors, {s.entity_id: 0.0 for part in sensors.powers.values() for s in part})
-    if "load" not in known:
+    if "load" not in known and has_load(measurements):
         raise InputError("sensors has no load. Add it, or both grid and battery.")
     for name in {"pv", "wind"}.intersection(measurements).difference(known):
         raise InputError(f"the policy was trained with {name}. Add sensors.{name}.")
@@ -102,7 +106,7 @@ def as_history(
     # The newest row of statistics may be a few seconds late, which is no reason to drop the rest.
     if last.iloc[: max(1, step_minutes - _PERIOD_MINUTES["5minute"])].isna().any(axis=None):
         means.iloc[-1] = pd.Series(present)[means.columns]
-    if "load" in measurements:
+    if "grid_import" not in measurements:
         return means[list(measurements)].clip(lower=0)
     if {"grid", "battery"} <= set(means):
         net_kw = means["grid"] - means["battery"]

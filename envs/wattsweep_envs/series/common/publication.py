@@ -11,22 +11,25 @@ from wattsweep_envs.series.common.zones import find_zone
 from wattsweep_envs.support.arrays import Floats
 
 LIVE = "live"
+START = "start"
+"""Known as its interval begins, and no sooner: the rule of a real-time market."""
 DAY_AHEAD = "13:00"
 """When Europe's day-ahead markets have published, and the rule of `spot` unless it has its own."""
 
 FORECASTS = {"load_forecast": "load", "pv_forecast": "pv", "wind_forecast": "wind"}
-"""Each forecast series, and the measurement that it forecasts."""
+"""Each forecast of a measurement, and what it forecasts. A price has one by `forecast_name`."""
 
 _RULE = re.compile(r"([01]?\d|2[0-3])[:.]([0-5]\d)(?::00)?(?:\s+(\S.*))?")
 
 
 def _read_rule(written: Any) -> str:
     text = str(written).strip()
-    if text.lower() == LIVE:
-        return LIVE
+    if text.lower() in (LIVE, START):
+        return text.lower()
     if not (match := _RULE.fullmatch(text)):
         raise ValueError(
             'write the time on the day before, such as "16:00" or "13:00 Europe/Berlin", '
+            "start for a price that is known as its interval begins, "
             "or live for a value that is known only once it has happened."
         )
     hour, minute, zone = match.groups()
@@ -36,7 +39,11 @@ def _read_rule(written: Any) -> str:
 
 
 Published = Annotated[str, BeforeValidator(_read_rule)]
-"""`live`, or the time on the day before, followed by its zone if that is not the site's."""
+"""`live`, `start`, or the time on the day before and, if it is not the site's, its zone."""
+
+
+def forecast_name(series: str) -> str:
+    return f"{series}_forecast"
 
 
 def default_rule(series: str) -> str:
@@ -52,6 +59,8 @@ def known_from_s(rule: str, times: pd.DatetimeIndex) -> Floats:
     """The instant from which each interval's value is known ahead; infinity if it never is."""
     if rule == LIVE:
         return np.full(len(times), np.inf)
+    if rule == START:
+        return epoch_s(times)
     clock, _, zone_name = rule.partition(" ")
     zone = find_zone(zone_name) if zone_name else times.tz
     day_of_row, days = pd.factorize(times.tz_convert(zone).tz_localize(None).normalize())

@@ -1,11 +1,11 @@
 """What a series is, as its name tells, and the keys that go with that."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from difflib import get_close_matches
 
 from wattsweep_envs.series.common.findings import RepairLog, SeriesError
-from wattsweep_envs.series.common.publication import FORECASTS, LIVE
+from wattsweep_envs.series.common.publication import FORECASTS, LIVE, START, forecast_name
 from wattsweep_envs.series.common.spec import (
     BATTERY_SERIES,
     POWER_SERIES,
@@ -25,18 +25,29 @@ def is_price(series: str) -> bool:
     return series == "spot" or series not in SERIES_NAMES
 
 
-def check_role(series: str, specs: Mapping[str, SeriesSpec], log: RepairLog) -> None:
+def forecasts_among(names: Collection[str], billed: Collection[str] = ()) -> set[str]:
+    """The series that are forecasts. One that is `billed` is a price, whatever its name."""
+    of_prices = {forecast_name(name) for name in names if is_price(name)}.difference(billed)
+    return {name for name in names if name in FORECASTS or name in of_prices}
+
+
+def check_role(
+    series: str, specs: Mapping[str, SeriesSpec], log: RepairLog, billed: Collection[str] = ()
+) -> None:
     """Refuse a name, or a key that does not go with it, before any file is read."""
     spec = specs[series]
     if series not in SERIES_NAMES:
         _check_price_name(series, spec)
-    if series in FORECASTS:
+    if spec.made_up and not is_price(series):
+        raise SeriesError(f"only prices are made up, not {series}. Give a file.", "made_up")
+    if series in forecasts_among(specs, billed):
         _check_forecast(spec, log)
-    elif spec.issued:
-        names = ", ".join(FORECASTS)
+        return
+    if spec.issued:
+        names = ", ".join([*FORECASTS, "or the name of a price and _forecast"])
         raise SeriesError(f"only a forecast is issued. Remove it, or use one of {names}.", "issued")
-    elif spec.published and series in POWER_SERIES:
-        forecast = f"{series}_forecast"
+    if spec.published and series in POWER_SERIES:
+        forecast = forecast_name(series)
         rename = f", or name the series {forecast} if it is one" if forecast in FORECASTS else ""
         message = f"a measurement is known only once it has happened. Remove the key{rename}."
         raise SeriesError(message, "published")
@@ -45,7 +56,8 @@ def check_role(series: str, specs: Mapping[str, SeriesSpec], log: RepairLog) -> 
     if series not in SERIES_NAMES and not spec.published:
         message = (
             "It has no `published`, so it counts as live: no controller sees it ahead. Add the "
-            'time on the day before, such as `published: "16:00"`, or `published: live`.'
+            'time on the day before, such as `published: "16:00"`, `published: start` or '
+            "`published: live`."
         )
         log.add("live", 1, message, doubtful=True)
 
@@ -55,7 +67,7 @@ def _check_price_name(series: str, spec: SeriesSpec) -> None:
     says_more = spec.unit or spec.column or spec.published
     if series.lower() in SERIES_NAMES or (_looks_mistyped(series) and not says_more):
         raise SeriesError(unknown)
-    if not spec.file or (spec.unit and not _has_price_unit(spec)):
+    if not (spec.file or spec.made_up) or (spec.unit and not _has_price_unit(spec)):
         raise SeriesError(f"{unknown} Any other name is a price: a file in a unit like EUR/MWh.")
     if not re.fullmatch(r"[^\W\d][\w-]{0,63}", series) or series in ("time", "soc"):
         raise SeriesError(
@@ -93,8 +105,11 @@ def _check_forecast(spec: SeriesSpec, log: RepairLog) -> None:
             'a forecast must say when it was known. Add `published: "18:00"`, the time on the day '
             "before, or `issued: COLUMN`, the column with each row's time of issue."
         )
-    if spec.published == LIVE:
-        message = "It is published live, so no controller sees it ahead. Give a time, or `issued`."
+    if spec.published in (LIVE, START):
+        when = "live" if spec.published == LIVE else "as its interval starts"
+        message = (
+            f"It is published {when}, so no controller sees it ahead. Give a time, or `issued`."
+        )
         log.add("live", 1, message, doubtful=True)
 
 

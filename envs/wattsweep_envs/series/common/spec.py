@@ -45,6 +45,7 @@ _MODEL_KEYS = {
     "profile": {"profile", "seed", "day_variation", "hour_variation"},
     "weather": {"weather", *_PV_KEYS, *_WIND_KEYS},
     "simbench": {"simbench", "peak_kw", "rated_kw"},
+    "made_up": {"made_up", "seed"},
 }
 
 
@@ -116,6 +117,9 @@ class SeriesSpec(Spec):
     simbench: str | None = None
     """A SimBench profile: a load such as G1-B, PV1 to PV8, WP1 to WP12, or for spot `day-ahead`."""
 
+    made_up: Literal["real-time", "day-ahead"] | None = None
+    """Made-up prices to try things on. With one `seed`, the two belong to one market."""
+
     # Any source.
     published: Published | None = None
     year: int | None = Field(None, ge=1950, le=2100)
@@ -185,7 +189,7 @@ class SeriesSpec(Spec):
         sources = [key for key in ("file", *_MODEL_KEYS) if key in given]
         if len(sources) != 1:
             found = f"it has {' and '.join(sources)}" if sources else "it has no source"
-            raise ValueError(f"{found}. Give one of file, profile, weather and simbench.")
+            raise ValueError(f"{found}. Give one of file, profile, weather, simbench and made_up.")
         file_keys = set(type(self).model_fields).difference(*_MODEL_KEYS.values())
         if stray := sorted(given - _MODEL_KEYS.get(sources[0], file_keys) - _SHARED_KEYS):
             raise ValueError(f"{stray[0]} does not apply to a {sources[0]} series. Remove it.")

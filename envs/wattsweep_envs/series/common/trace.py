@@ -79,8 +79,8 @@ class Trace:
         places = np.where(np.isnan(self.values), 0, np.arange(len(self.values)))
         return replace(self, values=self.values[np.maximum.accumulate(places)])
 
-    def interpolated(self, max_hours: float, log: RepairLog) -> "Trace":
-        """A regular trace with its short gaps filled linearly."""
+    def interpolated(self, max_hours: float, log: RepairLog, *, holds: bool = False) -> "Trace":
+        """A regular trace with its short gaps filled linearly, or with the value before them."""
         missing = np.isnan(self.values)
         starts, lengths = runs(missing)
         inside = (starts > 0) & (starts + lengths < len(missing))
@@ -89,7 +89,11 @@ class Trace:
             return self
         filled = np.flatnonzero(missing)[np.repeat(short, lengths)]
         values = self.values.copy()
-        values[filled] = np.interp(filled, np.flatnonzero(~missing), values[~missing])
-        message = f"Filled {{n}} interval(s) linearly, in gaps of up to {max_hours:g} h."
+        if holds:
+            values[filled] = self.held().values[filled]
+        else:
+            values[filled] = np.interp(filled, np.flatnonzero(~missing), values[~missing])
+        how = "with the value before" if holds else "linearly"
+        message = f"Filled {{n}} interval(s) {how}, in gaps of up to {max_hours:g} h."
         log.add("interpolated", len(filled), message)
         return replace(self, values=values)

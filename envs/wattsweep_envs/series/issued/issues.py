@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from wattsweep_envs.series.common.findings import RepairLog, SeriesError, quoted
+from wattsweep_envs.series.common.roles import is_flow
 from wattsweep_envs.series.common.spec import SeriesSpec
 from wattsweep_envs.series.common.trace import DAY_S, HOUR_S, Seconds, when
 from wattsweep_envs.series.common.zones import find_zone, zone_in_header
@@ -33,7 +34,9 @@ class Issues:
     issued_s: Seconds
     starts_s: Seconds
     ends_s: Seconds
-    power_kw: Floats
+    values: Floats
+    """In kW, or in `currency` a kWh."""
+    currency: str | None = None
 
 
 def read_issues(reader: FileReader, series: str, spec: SeriesSpec, log: RepairLog) -> Issues:
@@ -55,23 +58,26 @@ def read_issues(reader: FileReader, series: str, spec: SeriesSpec, log: RepairLo
     ends = rows["ends"].to_numpy()
     lengths_s = _lengths(issued_s, label_s, rows["stated_s"].to_numpy(), ends=bool(ends.all()))
     starts_s = label_s - lengths_s * ends
-    power_kw = rows["kw"].to_numpy() + rows["kwh"].to_numpy() * HOUR_S / lengths_s
-    if spec.scale > 0 and (power_kw < 0).any() and not (power_kw > 0).any():
+    values = rows["level"].to_numpy() + rows["kwh"].to_numpy() * HOUR_S / lengths_s
+    if is_flow(series) and spec.scale > 0 and (values < 0).any() and not (values > 0).any():
         log.add("sign", 1, "Changed the sign, since the file writes this flow as negative.")
-        power_kw = 0.0 - power_kw
-    known = ~np.isnan(power_kw)
-    return Issues(issued_s[known], starts_s[known], (starts_s + lengths_s)[known], power_kw[known])
+        values = 0.0 - values
+    known, currency = ~np.isnan(values), next(iter(rows["currency"].dropna()), None)
+    ends_s = starts_s + lengths_s
+    return Issues(issued_s[known], starts_s[known], ends_s[known], values[known], currency)
 
 
 def _rows(
     records: Records, series: str, spec: SeriesSpec, site: tzinfo, log: RepairLog
 ) -> pd.DataFrame:
-    """The rows of one table. Energy stays apart from power until the rows' lengths are known."""
-    amounts = {"power": np.zeros(len(records.table)), "energy": np.zeros(len(records.table))}
+    """The rows of one table. Energy stays apart from a power or price until lengths are known."""
+    if len(spec.column) > 1 and not is_flow(series):
+        raise SeriesError("it matches several prices at once. Choose one.", "column")
+    amounts = {"level": np.zeros(len(records.table)), "kwh": np.zeros(len(records.table))}
     for name in spec.column or (None,):
         one = read_amounts(records, choose_column(records, name, spec, series), spec, series, log)
         values = np.nan_to_num(one.values) if spec.missing == "zero" else one.values
-        amounts[one.unit.quantity] += values
+        amounts["kwh" if one.unit.quantity == "energy" else "level"] += values
 
     axis = records.axis
     zone = find_zone(spec.timezone) if spec.timezone else axis.zone or site
@@ -90,8 +96,8 @@ def _rows(
             "label_s": np.where(again | is_past, last_s, first_s),
             "stated_s": np.nan if stamps.length_s is None else stamps.length_s,
             "ends": ends,
-            "kw": amounts["power"],
-            "kwh": amounts["energy"],
+            "currency": one.unit.currency,
+            **amounts,
         }
     )
     timed = rows.dropna(subset=["issued_s", "label_s"])
@@ -132,7 +138,7 @@ def _instants(stamps: Stamps, zone: tzinfo) -> tuple[Floats, Floats]:
 
 
 def _without_repeats(rows: pd.DataFrame, log: RepairLog) -> pd.DataFrame:
-    different = rows.drop_duplicates(["issued_s", "label_s", "kw", "kwh"])
+    different = rows.drop_duplicates(["issued_s", "label_s", "level", "kwh"])
     log.add("duplicates", len(rows) - len(different), "Dropped {n} repeated row(s).")
     outdated = different.duplicated(["issued_s", "label_s"], keep="last")
     if outdated.sum() > max(1, _CONFLICTING_SHARE * len(different)):

@@ -15,7 +15,7 @@ MAX_RUNS = len(LEADS_S) + 1
 
 
 def latest_runs(issues: Issues, edges_s: Seconds, log: RepairLog) -> tuple[Floats, Floats]:
-    """Values in kW and times of issue, by run and interval. Run 0 is each interval's latest."""
+    """Values and times of issue, by run and interval. Run 0 is each interval's latest."""
     late = issues.issued_s >= issues.ends_s
     if len(late) and late.all():
         message = "every row was issued after the time that it is for. Are the columns swapped?"
@@ -36,9 +36,9 @@ def latest_runs(issues: Issues, edges_s: Seconds, log: RepairLog) -> tuple[Float
     means = _slot_means(issues, ~late, origin_s, grain_s, slot_count)
     kept = means[_is_kept(means, origin_s, grain_s, log)]
     run, slot = kept.groupby("slot").cumcount().to_numpy(), kept["slot"].to_numpy()
-    values_kw, issued_s = np.full((2, run.max(initial=0) + 1, slot_count), np.nan)
-    values_kw[run, slot], issued_s[run, slot] = kept["kw"], kept["issued_s"]
-    return values_kw[:, slot_of_interval], issued_s[:, slot_of_interval]
+    values, issued_s = np.full((2, run.max(initial=0) + 1, slot_count), np.nan)
+    values[run, slot], issued_s[run, slot] = kept["value"], kept["issued_s"]
+    return values[:, slot_of_interval], issued_s[:, slot_of_interval]
 
 
 def _slot_means(
@@ -60,7 +60,7 @@ def _slot_means(
         {
             "slot": slot,
             "issued_s": issues.issued_s[row],
-            "kw": issues.power_kw[row] * (seconds / grain_s),
+            "value": issues.values[row] * (seconds / grain_s),
             "seconds": seconds,
         }
     )

@@ -11,7 +11,7 @@ import numpy as np
 
 from wattsweep_envs.series.common.findings import RepairLog, SeriesError, listed, quoted
 from wattsweep_envs.series.common.limits import MAX_INTERVALS, check_size
-from wattsweep_envs.series.common.publication import FORECASTS
+from wattsweep_envs.series.common.publication import START
 from wattsweep_envs.series.common.roles import is_flow
 from wattsweep_envs.series.common.spec import SeriesSpec
 from wattsweep_envs.series.common.trace import HOUR_S, Seconds, Trace, grid, when
@@ -75,13 +75,16 @@ class FileReader:
             self._selected[key] = records.where(spec.where)
         return self._selected[key]
 
-    def read(self, series: str, spec: SeriesSpec, log: RepairLog) -> Measured:
+    def read(
+        self, series: str, spec: SeriesSpec, log: RepairLog, *, is_forecast: bool = False
+    ) -> Measured:
         terms = self._terms(series, spec, log)
         if len({rows.counter for term in terms.values() for rows in term}) > 1:
             # A counter that stood still does not look like one, but those beside it do.
             log.clear()
             log.add("counter", 1, RECOGNISED)
-            return self.read(series, spec.model_copy(update={"cumulative": True}), log)
+            counted = spec.model_copy(update={"cumulative": True})
+            return self.read(series, counted, log, is_forecast=is_forecast)
         parts = [joined(rows, log) for rows in terms.values()]
         _check_parts(parts, spec)
         traces = [self._trace(part, spec, log) for part in parts]
@@ -92,8 +95,9 @@ class FileReader:
             message = "Set {n} empty interval(s) to zero."
             log.add("zero_filled", int(np.isnan(trace.values).sum()), message)
             trace = replace(trace, values=np.nan_to_num(trace.values))
-        if series not in FORECASTS:  # the far side of a gap may have been published later
-            trace = trace.interpolated(spec.interpolate_hours, log)
+        # The far side of a gap in a forecast or a real-time price may have been published later.
+        if not is_forecast:
+            trace = trace.interpolated(spec.interpolate_hours, log, holds=spec.published == START)
         if is_flow(series) and series != "battery" and spec.scale > 0 and _is_negative(trace):
             log.add("sign", 1, "Changed the sign, since the file writes this flow as negative.")
             trace = replace(trace, values=0.0 - trace.values)
