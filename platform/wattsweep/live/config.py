@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic_core.core_schema import ValidatorFunctionWrapHandler
 
 from wattsweep.live.home_assistant import TOKEN_VARIABLE, without_token
 from wattsweep_envs.plant.commands import Mode
@@ -106,17 +107,17 @@ class Action(Spec):
     data: dict[str, Any] = Field(default_factory=dict)
     """A text in it may hold placeholders, such as `{charge_to}`."""
 
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")  # so that it runs before unknown keys are refused
     @classmethod
-    def _gather_data(cls, data: Any) -> Any:
+    def _gather_data(cls, data: Any, handler: ValidatorFunctionWrapHandler) -> Any:
         if not isinstance(data, Mapping):
-            return data
+            return handler(data)
         keys = dict(data)
         action = keys.pop("action", None) or keys.pop("service", None)  # its older name
         for name in ("target", "data"):
             if isinstance(keys.get(name), Mapping):
                 keys |= keys.pop(name)
-        return {"data": keys} | ({"action": action} if action else {})
+        return handler({"data": keys} | ({"action": action} if action else {}))
 
     @model_validator(mode="after")
     def _check_placeholders(self) -> Self:
