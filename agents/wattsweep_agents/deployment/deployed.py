@@ -66,12 +66,15 @@ class InverterCommand:
 
 
 class DeployedPolicy:
-    """A loaded bundle. It is stateless: each call stands alone.
+    """A loaded bundle, as `load_policy` returns it. It is stateless: each call stands alone.
+
+    Args:
+        bundle: The bundle's contents.
 
     Attributes:
         step_minutes: The length of a row of `history`, and of a command.
         history_hours: How much history gives the very answers that were scored.
-        measurements: The columns that `history` needs. A battery that only trades has none.
+        measurements: The columns that `history` needs.
         manifest: The bundle's `policy.json`.
     """
 

@@ -282,9 +282,11 @@ def check_runnable(spec: ScenarioSpec, frame: pd.DataFrame, step_minutes: int, s
 
 
 def load_scenario(source: ScenarioSource | Scenario, *, folder: Path | None = None) -> Scenario:
-    """Read a scenario from a file, a built-in name or a mapping of its keys.
+    """Read a scenario and its data.
 
-    Relative paths in `source` itself start from `folder`, by default the working directory.
+    Args:
+        source: A file, a built-in name, or a mapping of the file's keys.
+        folder: Where relative paths in `source` itself start; by default the working directory.
     """
     if isinstance(source, Scenario):
         return source

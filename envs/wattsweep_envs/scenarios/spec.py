@@ -31,13 +31,21 @@ class Site(Spec):
     """All that a controller must know about where it runs; an exported policy carries it."""
 
     name: Name = "site"
+    """By default, the file's. It has letters and digits, with spaces, dots, hyphens or underscores
+    between them."""
     timezone: str
+    """The site's clock, such as `Europe/Berlin`. Price bands and weeks follow it."""
     battery: Battery
+    """The battery that is controlled."""
     grid: Grid = Grid()
+    """The limits of the connection."""
     converters: Converters = Converters()
+    """The losses and limits of the power electronics. By default there are none."""
     tariff: Tariff
+    """What the site pays."""
     control: Control | None = None
-    """With it, the site is scored as installed: see docs/scores.md."""
+    """With it, the site is scored as installed; `{}` takes the defaults. Without it, a policy sees
+    the interval that it controls and answers in kW."""
 
     @field_validator("timezone")
     @classmethod
@@ -79,18 +87,28 @@ class Site(Spec):
 
 
 class ScenarioSpec(Site):
-    """The keys of a scenario file."""
+    """The keys of a scenario file.
+
+    The file may also have `preset`, the name of a built-in scenario whose keys it amends.
+    """
 
     description: str = ""
+    """Free text."""
     group: Group | None = None
     """In a study, a shared search chooses nothing on the scenarios that are for `reporting`."""
     tags: dict[str, Tag] = Field(default_factory=dict)
     """What sets it apart in a study, such as `kind: home`. Results are shown along each tag."""
     series: dict[str, SeriesSpec] = Field(default_factory=dict)
+    """Measurements, prices and forecasts, each under the name that says what it is."""
     step_minutes: int | None = Field(None, ge=1, le=60)
+    """Resample to this step, which must divide an hour. By default it is the finest step of the
+    measured power series, or an hour if there is none."""
     start: date | None = None
+    """The first day to use. By default, the first that all series share."""
     end: date | None = None
+    """The last day to use. By default, the last that all series share."""
     split: SplitSpec = SplitSpec()
+    """How the data is divided into training, validation and test."""
 
     def read_series(self, source: str) -> AlignedSeries:
         grid = self.model_dump(include={"step_minutes", "start", "end"})

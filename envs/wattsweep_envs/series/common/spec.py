@@ -80,39 +80,83 @@ class SeriesSpec(Spec):
 
     # A file. Whatever is left out is worked out from it, or asked for.
     file: Annotated[tuple[_File, ...], BeforeValidator(_one_or_many)] = ()
+    """A path relative to the scenario, a pattern such as `2024-*.csv`, or a list. The other keys of
+    a file are worked out from it, or asked for by name."""
     column: _Texts = ()
+    """A name in any case or spacing, or a position from 1. A list is added up. With `combine: add`,
+    each file gives the listed columns that it has."""
     where: dict[_Text, _Text | Annotated[tuple[_Text, ...], Field(min_length=1)]] = Field(
         default_factory=dict
     )
+    """Which rows to keep, as a column and its label or labels: `{Register: Injection}`."""
     combine: Annotated[Literal["join", "add"], _AnyCase] = "join"
+    """`join` if the files follow each other in time; they may overlap. `add` if they run side by
+    side, as with a file for each phase."""
     unit: str | None = None
+    """Such as `kWh` or `EUR/MWh`. By default it comes from the header, a unit row or column, the
+    cells, or a line above the table."""
     cumulative: bool | None = None
+    """True for a counter's readings, which may restart or step back a little. A counter that is far
+    from zero is recognised without it."""
     time: _Texts = ()
+    """The column of times, or a list such as `[Date, Hour]`."""
     issued: _Text | None = None
+    """For a forecast with several runs for one time, the column with each row's time of issue."""
     timezone: str | None = None
+    """That of times without an offset, such as `UTC` or `UTC+01:00`. By default it is the header's,
+    or else the scenario's."""
     labels: Annotated[Literal["start", "end"] | None, _AnyCase] = None
+    """Whether a time is the `start` or the `end` of its interval. By default it is the start,
+    unless days run to 24:00 or the column is called an end. Ranges and numbered slots need none."""
     date_order: Annotated[DateOrder | None, _AnyCase] = None
+    """`dmy`, `mdy` or `ymd`. By default it is the order in which all dates exist and the days
+    follow each other."""
     decimal: Literal[".", ","] | None = None
+    """The decimal mark, for a file in which every number looks like `1.234`."""
     encoding: str | None = None
+    """Such as `cp1250`, if names come out garbled."""
     sheet: _Texts = ()
+    """A workbook's sheet or a zip archive's member, a list, or a pattern such as `"*.csv"`. By
+    default it is the only large one."""
     missing: Annotated[Literal["gap", "zero", "hold"], _AnyCase] = "gap"
+    """What blanks and absent rows mean: a `gap`; `zero`, as with an inverter at night; or `hold`,
+    as with a sensor that reports only changes. A held price lasts to the end of the other series,
+    so a row for each contract is enough."""
     interpolate_hours: float = Field(3.0, ge=0, le=8784)
+    """Gaps up to this long are filled linearly. A block with a longer gap is left out."""
 
     # A standard load profile. The variations are standard deviations of a factor's logarithm.
     profile: Annotated[str | None, _AnyCase] = None
+    """A German BDEW load profile from demandlib: `h0` for a home, `g0` to `g6` for businesses, or
+    `l0` to `l2` for farms, of which `l1` is a dairy. It needs `yearly_kwh` or `daily_kwh`."""
     seed: int = Field(0, ge=0)
+    """What fixes the random part of a modelled series."""
     day_variation: float = Field(0.1, ge=0, le=2)
+    """A profile has a random factor for each day. This is the standard deviation of its
+    logarithm."""
     hour_variation: float = Field(0.15, ge=0, le=2)
+    """The same for each hour."""
 
     # Generation from a weather year.
     weather: str | None = None
+    """For PV or wind: the path of an EPW, TMY3 or PVGIS typical-year file, or the name of a year
+    that ships inside pvlib or demandlib, such as `potsdam`."""
     peak_kw: PositiveFloat | None = None
+    """The PV array's DC rating. From weather, the model is pvlib's PVWatts, with an inverter of
+    1/1.2 of that rating."""
     tilt: float = Field(30.0, ge=0, le=90)
+    """The panels' slope, in degrees from the horizontal."""
     azimuth: float | None = Field(None, ge=0, le=360)
+    """The direction that they face, in degrees; 180 is south. By default they face the equator."""
     losses: float = Field(0.14, ge=0, lt=1)
+    """The fraction of PV power that is lost before the inverter."""
     rated_kw: PositiveFloat | None = None
+    """The turbine's rating. Without a curve, its power is cubic from 3 to 12 m/s, and it stops
+    above 25 m/s."""
     power_curve: tuple[tuple[NonNegativeFloat, NonNegativeFloat], ...] = ()
+    """The turbine's kW by wind speed in m/s. Beside `rated_kw`, it is scaled to that."""
     hub_height_m: float = Field(30.0, gt=0, le=300)
+    """The wind at 10 m is raised to this height by the one-seventh power law."""
 
     simbench: str | None = None
     """A SimBench profile: a load such as G1-B, PV1 to PV8, WP1 to WP12, or for spot `day-ahead`."""
@@ -122,10 +166,19 @@ class SeriesSpec(Spec):
 
     # Any source.
     published: Published | None = None
+    """When a price, `co2` or a forecast becomes known: a time on the day before, such as `"16:00"`
+    or `"13:00 Europe/Berlin"`; `start`, as its interval begins; or `live`, once it has happened. By
+    default `spot` is known at 13:00, and other prices and `co2` are live."""
     year: int | None = Field(None, ge=1950, le=2100)
+    """The calendar of a modelled series, or of dates without a year. By default it is that of the
+    other series, or else 2023."""
     scale: float = 1.0
+    """A factor on the values; -1 turns the sign."""
     yearly_kwh: NonNegativeFloat | None = None
+    """Scale a series in kW, other than `battery`, to this much a year, over the period that is
+    used."""
     daily_kwh: NonNegativeFloat | None = None
+    """The same for a day."""
 
     @model_validator(mode="before")
     @classmethod
