@@ -32,16 +32,20 @@ nav:
       - setup.md
       - your-own-data.md
   - How to:
-      - sweeps.md
-      - studies.md
-      - results.md
-      - export.md
-      - installing.md
-      - home-assistant.md
-      - clusters.md
-      - python.md
-      - extending.md
-      - farm-design.md
+      - Search and compare:
+          - sweeps.md
+          - studies.md
+          - results.md
+          - clusters.md
+      - Program:
+          - python.md
+          - extending.md
+      - Plan a site:
+          - farm-design.md
+      - Run a battery:
+          - export.md
+          - installing.md
+          - home-assistant.md
   - Concepts:
       - scenarios.md
       - series.md

@@ -115,7 +115,7 @@ def test_from_a_meter_file_to_an_exported_policy(type_in):
     assert validate(ScenarioSpec, site | demand, page.name).tariff.is_monthly
 
 
-def test_the_export_page(type_in):
+def test_the_export_page(type_in, capsys):
     page, names = ROOT / "docs/export.md", {}
     type_in("run", "quickstart")
     for words in commands(page):
@@ -125,6 +125,11 @@ def test_the_export_page(type_in):
     assert names["power_kw"] < 0
     assert str(names["command"].start) == "2025-06-02 19:00:00+02:00"
     assert names["charge_to"] <= names["reserve"]
+
+    runpy.run_path(ROOT / "docs/examples/policy_in_use.py")
+    socs = [int(soc) for soc in re.findall(r"SoC +(\S+)%", capsys.readouterr().out)]
+    assert len(socs) == 24
+    assert 0 <= min(socs) < max(socs) <= 100
 
     class Site:
         """A meter that reports each minute, and is silent from noon."""
