@@ -2,7 +2,8 @@
 
 Whole sweeps run on real Ray, each in a new process. Every scenario is one site with its load scaled
 differently, so that each is read anew. A cost is the difference between two sizes of study, which
-leaves out the start. Costs are CPU time, which other work on the machine barely changes.
+leaves out the start. Costs are CPU time. Run it on an idle machine all the same, because a driver
+that only waits uses about 1% of a core.
 """
 
 import argparse
