@@ -24,8 +24,9 @@ _FLOW_FIELDS = len(Flow._fields)
 class Dispatch:
     """What happened at each row, block after block.
 
-    `rows` are timeline rows, and `block` numbers the block of each. The fields from `allowed_kw` to
-    `wear` are those of `Flow`, so `soc` is at the end of the interval.
+    `rows` are timeline rows, and `block` numbers the block of each. `allowed_kw`, `power_kw`,
+    `soc`, `import_kw`, `export_kw`, `curtailed_kw` and `wear` are those of `Flow`, so `soc` is at
+    the end of the interval.
     """
 
     rows: Ints
