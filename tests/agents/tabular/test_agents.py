@@ -5,11 +5,12 @@ import json
 import numpy as np
 import pytest
 
-from sites import make_frame, make_scenario, measured_site
+from sites import make_frame, make_scenario
 from wattsweep_agents import find_agent
 from wattsweep_agents.tabular.agents import QLearning, TdLambda
 from wattsweep_agents.tabular.decay import in_episode
 from wattsweep_agents.tabular.params import MAX_CELLS
+from wattsweep_envs import load_scenario
 from wattsweep_envs.support.errors import InputError
 from wattsweep_envs.support.spec import validate
 
@@ -134,9 +135,9 @@ def test_each_loop_learns_to_buy_at_night(agent_type, update):
     assert saving > 0.8 * validation_saving(find_agent("optimal"), scenario)
 
 
-@pytest.mark.parametrize("site", ["home", "business", "farm"])
-def test_a_table_clearly_beats_self_consumption_on_measured_sites(site):
-    scenario = measured_site(site)
+@pytest.mark.parametrize("site", ["demo", "dairy", "dairy-wind"])
+def test_a_table_clearly_beats_self_consumption_over_a_year(site):
+    scenario = load_scenario(site)
     observation = TdLambda.search_space["observation"]["choice"][0]
     params = {"trace_decay": 0.9, "learning_rate": 0.2, "discount": 0.998, "episodes": 5000}
     saving = validation_saving(TdLambda, scenario, update="all", observation=observation, **params)
