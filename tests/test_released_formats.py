@@ -76,6 +76,9 @@ def test_a_bundle_commands_as_it_did(stored, kind):
     assert policy.manifest["kind"] == kind
     for rows, stored_command in zip(range(200, 224, 3), expected["commands"][kind], strict=True):
         command = policy.command(frame.iloc[:rows], 0.4, peaks=[1.2]).to_dict()
-        assert {key: command[key] for key in stored_command} == pytest.approx(
-            stored_command, abs=1e-4
-        )
+        wanted = dict(stored_command)
+        if not policy.manifest["site"]["battery"]["discharge_to_grid"]:
+            # A battery that may not sell is no longer told to.
+            wanted["export_to"] = 1.0
+            wanted["mode"] = wanted["mode"].replace("export", "no-charge")
+        assert {key: command[key] for key in wanted} == pytest.approx(wanted, abs=1e-4)
