@@ -98,7 +98,12 @@ class CausalPolicy(Policy):
     @classmethod
     @abstractmethod
     def read(cls, directory: Path, manifest: dict[str, Any]) -> Self:
-        """The inverse of `write`."""
+        """The inverse of `write`.
+
+        Args:
+            directory: The bundle's folder.
+            manifest: Its `policy.json`, which holds the keys that `write` returned.
+        """
 
     def dispatch(self, scenario: Scenario, blocks: Blocks) -> Dispatch:
         if scenario.has_warm_up(blocks):

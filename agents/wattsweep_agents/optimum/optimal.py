@@ -185,7 +185,11 @@ def _remembered(
 
 
 class Optimal(Agent[Spec]):
-    """The cheapest dispatch with perfect foresight: a ceiling, not a controller."""
+    """The cheapest dispatch with perfect foresight: a ceiling, not a controller.
+
+    Its programmes are solved by HiGHS (Huangfu and Hall, 2018). Where the bill is not linear, it
+    uses dynamic programming (Bellman, 1957).
+    """
 
     name = "optimal"
 

@@ -162,6 +162,7 @@ class Timeline:
         return replace(self, **changes, is_lagged=True, opening_prices={})
 
     def rows_in(self, hours: float) -> int:
+        """How many rows last `hours`, and at least one."""
         return max(1, round(hours * 60 / self.step_minutes))
 
     @cached_property
@@ -246,6 +247,7 @@ class Timeline:
         return priced
 
     def rule_of(self, series: str) -> str:
+        """When `series` becomes known, as its key `published` would say it."""
         return self.published.get(series, default_rule(series))
 
     @cached_property

@@ -84,6 +84,7 @@ class Comparison(BaseModel):
         )
 
     def to_frame(self) -> "pd.DataFrame":
+        """The rows of all the leaderboards, as one table."""
         import pandas as pd  # printing a leaderboard need not wait for it
 
         return pd.concat([board.to_frame() for board in self.leaderboards], ignore_index=True)

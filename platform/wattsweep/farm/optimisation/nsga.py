@@ -1,4 +1,4 @@
-"""NSGA-II, which needs no α, as a check on the weighted sum."""
+"""NSGA-II (Deb et al., 2002), which needs no α, as a check on the weighted sum."""
 
 from typing import Any
 

@@ -1,4 +1,7 @@
-"""Optuna's tree-structured Parzen estimator, at a cost that does not grow with the search."""
+"""Optuna's tree-structured Parzen estimator, at a cost that does not grow with the search.
+
+The method is that of Bergstra et al. (2011).
+"""
 
 from collections import deque
 from collections.abc import Container
