@@ -200,17 +200,12 @@ class Direct(Agent[DirectParams]):
         return self.base.policy(OnnxPolicy.from_graph(graph, command))
 
     def save(self, directory: Path) -> None:
-        state: dict[str, Any] = {
-            f"{name}_{index}": layer
-            for name, layers in vars(self.network).items()
-            for index, layer in enumerate(layers)
-        }
+        state: dict[str, Any] = self.network.arrays()
         np.savez(directory / _CHECKPOINT_FILE, updates=self.updates, steps=self.steps, **state)
 
     def restore(self, directory: Path) -> None:
         with np.load(directory / _CHECKPOINT_FILE, allow_pickle=False) as saved:
-            for name, layers in vars(self.network).items():
-                layers[:] = [saved[f"{name}_{index}"] for index in range(len(layers))]
+            self.network.restore(saved)
             self.updates, self.steps = int(saved["updates"]), int(saved["steps"])
 
 

@@ -1,6 +1,6 @@
 """A perceptron in NumPy, and AdamW (Loshchilov and Hutter, 2019). It is too small to need torch."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Self
@@ -29,6 +29,19 @@ class Perceptron:
         weights[-1][:] = 0
         weights = [layer.astype(np.float32) for layer in weights]
         return cls(weights, [0 * layer for layer in weights], [0 * layer for layer in weights])
+
+    def arrays(self, prefix: str = "") -> dict[str, np.ndarray]:
+        """Its whole state, by name."""
+        return {
+            f"{prefix}{name}_{index}": layer
+            for name, layers in vars(self).items()
+            for index, layer in enumerate(layers)
+        }
+
+    def restore(self, saved: Mapping[str, np.ndarray], prefix: str = "") -> None:
+        """The inverse of `arrays`."""
+        for name, layers in vars(self).items():
+            layers[:] = [saved[f"{prefix}{name}_{index}"] for index in range(len(layers))]
 
     def forward(self, inputs: np.ndarray) -> list[np.ndarray]:
         """The inputs of each layer, and last the outputs."""

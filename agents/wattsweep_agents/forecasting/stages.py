@@ -3,6 +3,7 @@
 import numpy as np
 
 from wattsweep_envs.billing.clock import MINUTES_A_DAY
+from wattsweep_envs.scenarios.issued import IssuedForecast
 from wattsweep_envs.scenarios.timeline import Timeline
 from wattsweep_envs.support.arrays import Flags, Floats, Ints
 from wattsweep_envs.views.features import day_type
@@ -18,6 +19,7 @@ PRICE_DAYS = 3
 _LIVE_PERSISTENCE = 0.7
 """The share of a live price's departure from the usual that is expected to last an hour."""
 _UNKNOWN = -1
+_SIDES = ("buy", "sell")
 
 
 class Stages:
@@ -68,19 +70,25 @@ class Stages:
 
     def issued_kw(self, rows: Ints, leads: Ints) -> Floats:
         """The same as others had forecast it by each row, at each lead; NaN where they had not."""
-        timeline, stages = self.timeline, self.at(rows, leads)
-        targets = self._first_row[stages, None] + np.arange(self.rows_each)
-        targets[stages == _UNKNOWN] = _UNKNOWN
-        now_s, issued_kw = timeline.start_s[rows, None, None], np.full((*stages.shape, 3), np.nan)
-        for column, name in enumerate(POWER_NAMES):
-            if name in timeline.forecasts:
-                issued_kw[..., column] = timeline.forecasts[name].known(now_s, targets).mean(-1)
-        return issued_kw
+        return self._issued(list(map(self.timeline.forecasts.get, POWER_NAMES)), rows, leads)
+
+    def _issued(self, forecasts: list[IssuedForecast | None], rows: Ints, leads: Ints) -> Floats:
+        stages = self.at(rows, leads)
+        issued = np.full((*stages.shape, len(forecasts)), np.nan)
+        if any(forecasts):
+            targets = self._first_row[stages, None] + np.arange(self.rows_each)
+            targets[stages == _UNKNOWN] = _UNKNOWN
+            now_s = self.timeline.start_s[rows, None, None]
+            for column, forecast in enumerate(forecasts):
+                if forecast:
+                    issued[..., column] = forecast.known(now_s, targets).mean(-1)
+        return issued
 
     def prices(self, rows: Ints, leads: int) -> Floats:
         """Buy and sell by row and lead, as far as they can be known at that row.
 
-        One that is not published is taken as the mean at that time on the last days that are.
+        One that is not published is taken from its forecast, or else as the mean at that time on
+        the last days that are.
         """
         days_back = np.arange(leads) - self.a_day * np.arange(PRICE_DAYS + 1)[:, None]
         stages = self.at(rows, days_back.ravel())
@@ -89,15 +97,24 @@ class Stages:
         prices = prices.reshape(len(rows), *days_back.shape, 2)
         usual = known_mean(prices[:, 1:], axis=1)
         now = or_else(self.timeline.intervals[rows, None, PRICES], or_else(usual[:, :1], 0.0))
-        expected = or_else(usual, now)
-        # A live price departs from its usual for a while. A published one needs no guess.
+        forecasts = list(map(self.timeline.price_forecast, _SIDES))
+        expected = or_else(self._issued(forecasts, rows, np.arange(leads)), or_else(usual, now))
+        # A real-time price departs from its usual for a while. A published one needs no guess.
+        departure = now - expected[:, :1]
+        # That of one interval may be a spike, which is over long before the plan's hour is.
+        lasting = np.abs(expected).mean(axis=1, keepdims=True)
+        departure = np.where(self._is_known_at_start, departure.clip(-lasting, lasting), departure)
         fading = _LIVE_PERSISTENCE ** (self.hours * np.arange(leads))[:, None]
-        expected += self._is_live * fading * (now - expected[:, :1])
+        expected += self._is_real_time * fading * departure
         return or_else(prices[:, 0], expected)
 
     @property
-    def _is_live(self) -> Flags:
-        return np.array([self.timeline.is_live("buy"), self.timeline.is_live("sell")])
+    def _is_real_time(self) -> Flags:
+        return np.array([self.timeline.is_real_time(side) for side in _SIDES])
+
+    @property
+    def _is_known_at_start(self) -> Flags:
+        return self._is_real_time & [not self.timeline.is_live(side) for side in _SIDES]
 
     def _published_until(self, rows: Ints) -> Ints:
         """For buy and sell, the row at which the first stage that may not be read starts."""
@@ -105,8 +122,8 @@ class Stages:
         until = np.column_stack(
             [timeline.published_until[rows], timeline.sell_published_until[rows]]
         )
-        # The mean of the present stage would hold the live prices of its later rows.
-        return np.where(self._is_live, self._first_row[self.of_row[rows], None], until)
+        # The mean of the present stage would hold the real-time prices of its later rows.
+        return np.where(self._is_real_time, self._first_row[self.of_row[rows], None], until)
 
 
 def _as_it_happened(timeline: Timeline) -> Floats:

@@ -21,6 +21,8 @@ _BUILT_IN = {
     "schedule": "rule_based.rules:Schedule",
     "timer": "rule_based.timer:Timer",
     "peak-shaving": "shaving.peak_shaving:PeakShaving",
+    "thresholds": "trading.thresholds:Thresholds",
+    "storage-value": "trading.storage_value:StorageValue",
     "direct": "direct.agent:Direct",
     "optimal": "optimum.optimal:Optimal",
     "mpc": "planners.mpc:Mpc",

@@ -7,7 +7,7 @@ import onnx
 from onnx import TensorProto, helper, numpy_helper
 
 from wattsweep_agents.onnx_models.nodes import Node
-from wattsweep_agents.onnx_models.tensors import INPUT, MODE_OUTPUT, OUTPUT
+from wattsweep_agents.onnx_models.tensors import INPUT, MODE_OUTPUT, OUTPUT, WANTED
 from wattsweep_envs.plant.commands import LEVELS, Command, mode_index
 from wattsweep_envs.plant.inverter import within_levels_kw
 from wattsweep_envs.plant.physics import UNLIMITED_KW, Plant
@@ -92,8 +92,12 @@ class PolicyGraph:
             names = (*Guidance._fields[:4], *names)
         return given._replace(**{name: self.feature(name) for name in names})
 
-    def finish_command(self, command: Command) -> bytes:
-        """Serialise a model whose command is made of nodes and numbers."""
+    def finish_command(self, command: Command, *, at_any_charge: bool = False) -> bytes:
+        """Serialise a model whose command is made of nodes and numbers.
+
+        `at_any_charge` says that the command does not depend on the SoC. The model then also
+        gives it as it is, so that many intervals can be asked for at once.
+        """
         soc = self.feature(SOC)
         is_priced = self.plant.has_negative_prices and self.plant.curtail_at_negative_price
         sell = self.feature("sell_price") if is_priced else 0.0
@@ -104,6 +108,8 @@ class PolicyGraph:
                 **sent._asdict(),
                 MODE_OUTPUT: mode_index(self.plant, sent, soc),
             }
+        if at_any_charge:
+            outputs |= {WANTED + name: value for name, value in command._asdict().items()}
         zeros = soc * 0.0
         return self._serialise(
             {k: v if isinstance(v, Node) else zeros + v for k, v in outputs.items()}

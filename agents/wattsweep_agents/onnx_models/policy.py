@@ -1,6 +1,6 @@
 """The policy of every table and network: an ONNX graph, run by onnxruntime."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -10,11 +10,11 @@ import numpy as np
 
 from wattsweep_agents.interface.policy import CausalPolicy
 from wattsweep_agents.onnx_models.session import open_session
-from wattsweep_agents.onnx_models.tensors import INPUT, MODE_OUTPUT, OUTPUT
+from wattsweep_agents.onnx_models.tensors import INPUT, MODE_OUTPUT, OUTPUT, WANTED
 from wattsweep_envs.plant.commands import MODES, Command
 from wattsweep_envs.plant.physics import Plant
 from wattsweep_envs.scenarios.timeline import Timeline
-from wattsweep_envs.simulation.operation import Commander
+from wattsweep_envs.simulation.operation import AtAnyCharge, Commander
 from wattsweep_envs.simulation.rollout import holding_power
 from wattsweep_envs.support.arrays import Floats, Ints
 from wattsweep_envs.support.errors import InputError
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from wattsweep_agents.onnx_models.graph import PolicyGraph
 
 MODEL_FILE = "policy.onnx"
+_ROWS_A_BATCH = 2048
 
 Supply = Callable[[Ints, Floats, Floats], Mapping[str, Floats]]
 Attachments = Mapping[str, Callable[[Path], object]]
@@ -78,6 +79,9 @@ class OnnxPolicy(CausalPolicy):
         if not self.gives_commands:
             observe = self._observer(timeline, plant)
             return holding_power(lambda rows, soc: self.power_kw(observe(rows, soc)))
+        is_batched = any(out.name.startswith(WANTED) for out in self._session.get_outputs())
+        if is_batched and not plant.has_demand_charge:
+            return self._at_any_charge(timeline, plant)
 
         def supply(rows: Ints, soc: Floats, peaks_kw: Floats) -> Mapping[str, Floats]:
             return peak_columns(timeline, plant, rows, peaks_kw) if plant.has_demand_charge else {}
@@ -93,12 +97,25 @@ class OnnxPolicy(CausalPolicy):
             for name, values in supply(rows, soc, peaks_kw).items():
                 if name in self.inputs:
                     features[:, self.inputs.index(name)] = values
-            outputs = self._session.run(self.command_fields, {INPUT: features})
-            # A graph's features are finite, so a huge cap stands for none.
-            fields = (np.where(out[:, 0] > NO_CAP_KW / 2, np.inf, out[:, 0]) for out in outputs)
-            return Command(**dict(zip(self.command_fields, fields, strict=True)))
+            return self._command(self._session.run(self.command_fields, {INPUT: features}))
 
         return command
+
+    def _at_any_charge(self, timeline: Timeline, plant: Plant) -> Commander:
+        matrix = feature_matrix(self.inputs, timeline, plant)
+        names = [WANTED + name for name in self.command_fields]
+
+        def commands(rows: Ints) -> Command:
+            batches = np.split(rows, range(_ROWS_A_BATCH, len(rows), _ROWS_A_BATCH))
+            outputs = [self._session.run(names, {INPUT: matrix[batch]}) for batch in batches]
+            return self._command(np.concatenate(outputs, axis=1))
+
+        return AtAnyCharge(commands)
+
+    def _command(self, outputs: Iterable[np.ndarray]) -> Command:
+        # A graph's features are finite, so a huge cap stands for none.
+        fields = (np.where(out[:, 0] > NO_CAP_KW / 2, np.inf, out[:, 0]) for out in outputs)
+        return Command(**dict(zip(self.command_fields, fields, strict=True)))
 
     def _observer(self, timeline: Timeline, plant: Plant) -> Callable[[Ints, Floats], np.ndarray]:
         matrix = feature_matrix(self.inputs, timeline, plant)

@@ -10,13 +10,14 @@ from wattsweep_agents.interface.agent import Agent, ParamsT
 from wattsweep_agents.interface.policy import CausalPolicy, writes
 from wattsweep_agents.interface.registry import find_agent
 from wattsweep_envs.billing import clock
-from wattsweep_envs.plant.commands import Command
+from wattsweep_envs.plant.commands import Command, held_power
 from wattsweep_envs.plant.physics import Plant, power_for_soc_change_kw
 from wattsweep_envs.scenarios.timeline import Timeline
-from wattsweep_envs.simulation.operation import Commander
+from wattsweep_envs.simulation.operation import AtAnyCharge, Commander
 from wattsweep_envs.simulation.rollout import Controller, holding_power, through_inverter
 from wattsweep_envs.support.arrays import Floats
 from wattsweep_envs.support.errors import InputError
+from wattsweep_envs.support.jit import interpreted
 from wattsweep_envs.support.spec import Spec, validate
 from wattsweep_envs.views.features import OFF_PEAK, PEAK, feature_column
 
@@ -99,6 +100,12 @@ class Idle(Rule[Spec]):
     name = "idle"
 
     @staticmethod
+    def commander(params: Spec, timeline: Timeline, plant: Plant) -> Commander:
+        with interpreted():
+            at_rest = held_power(0.0)
+        return AtAnyCharge(lambda rows: at_rest)
+
+    @staticmethod
     def controller(params: Spec, timeline: Timeline, plant: Plant) -> Controller:
         return _regardless_of_soc(np.zeros(len(timeline)))
 
@@ -110,7 +117,7 @@ class SelfConsumption(Rule[Spec]):
 
     @staticmethod
     def commander(params: Spec, timeline: Timeline, plant: Plant) -> Commander:
-        return lambda rows, soc, peaks_kw: Command()
+        return AtAnyCharge(lambda rows: Command())
 
 
 class TimeOfUse(Rule[Spec]):
@@ -126,8 +133,10 @@ class TimeOfUse(Rule[Spec]):
     def commander(params: Spec, timeline: Timeline, plant: Plant) -> Commander:
         band = feature_column("price_level", timeline, plant)
         reserve, charge_to = 1.0 * (band != PEAK), 1.0 * (band == OFF_PEAK)
-        return lambda rows, soc, peaks_kw: Command(
-            reserve=reserve[rows], charge_to=charge_to[rows], rate_kw=plant.charge_kw
+        return AtAnyCharge(
+            lambda rows: Command(
+                reserve=reserve[rows], charge_to=charge_to[rows], rate_kw=plant.charge_kw
+            )
         )
 
 

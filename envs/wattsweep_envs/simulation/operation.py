@@ -1,7 +1,7 @@
 """The one loop that runs a policy: a command for each control interval, and an inverter between."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,6 +30,20 @@ kW that every window left in the month can reach without raising its charge, whe
 charge applies at that hour. It is infinite on a last step. Each field of the answer is one number
 for all rows, or an array.
 """
+
+
+@dataclass(frozen=True)
+class AtAnyCharge:
+    """A commander whose answers depend on neither the SoC nor the peaks.
+
+    It is asked once for all rows, which makes a year of five minutes many times quicker to run.
+    """
+
+    commands: Callable[[Ints], Command]
+
+    def __call__(self, rows: Ints, soc: Floats, peaks_kw: Floats) -> Command:
+        return self.commands(rows)
+
 
 _CAP_COLUMN = len(Flow._fields)
 """The cap is noted beside the fields of each row's flow."""
@@ -72,16 +86,18 @@ def run_commands(
     tables = timeline.ledger.tables
     peaks = new_peaks(tables, len(runs))
     import_kw = flows[:, Flow._fields.index("import_kw")]
-    for turn in range(counts.max()):
+    is_one_turn = isinstance(commander, AtAnyCharge)
+    for turn in range(1 if is_one_turn else counts.max()):
         if turn in ends:
             going = going[counts[going] > turn]
         now = firsts[going] + turn
-        asked, now_soc = interval_of_row[edges[now]], soc[going]
-        commands = command_table(observed, asked, commander(asked, now_soc, peaks_kw[going]))
+        if is_one_turn:
+            now, going = np.arange(len(starts)), run[starts]
+        asked = interval_of_row[edges[now]]
+        commands = command_table(observed, asked, commander(asked, soc[going], peaks_kw[going]))
         sell, data = observed.sell[asked], timeline.intervals
-        _carry_out_each(plant, commanded, data, rows, edges, now, commands, sell, now_soc, flows)
-        soc[going] = now_soc
-        if peaks_kw.size:
+        _carry_out_each(plant, commanded, data, rows, edges, now, going, commands, sell, soc, flows)
+        if peaks_kw.size and not is_one_turn:
             _meter_each(tables, peaks, going, rows, edges, now, import_kw, peaks_kw)
     dispatch = Dispatch(rows, run, *flows.T[:_CAP_COLUMN])
     return settled(replace(dispatch, import_cap_kw=flows[:, _CAP_COLUMN]), timeline, plant)
@@ -112,16 +128,18 @@ def _carry_out_each(
     rows: Ints,
     edges: Ints,
     now: Ints,
+    runs: Ints,
     commands: Floats,
     sell: Floats,
     soc: Floats,
     flows: Floats,
 ) -> None:
-    for i in range(len(now)):
-        command = as_sent(commanded, command_at(commands, i), soc[i], sell[i])
+    """Carry out the commands in order. `runs` names the run of each, and `soc` runs by run."""
+    for i, run in enumerate(runs):
+        command = as_sent(commanded, command_at(commands, i), soc[run], sell[i])
         for place in range(edges[now[i]], edges[now[i] + 1]):
-            flow = carry_out(plant, interval_at(intervals, rows[place]), soc[i], command)
-            soc[i] = flow.soc
+            flow = carry_out(plant, interval_at(intervals, rows[place]), soc[run], command)
+            soc[run] = flow.soc
             for column, value in enumerate(flow):
                 flows[place, column] = value
             flows[place, _CAP_COLUMN] = command.import_cap_kw

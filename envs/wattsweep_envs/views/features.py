@@ -28,6 +28,12 @@ from wattsweep_envs.views.forecasts import (
     price_outlook,
     recent_mean,
 )
+from wattsweep_envs.views.relative_prices import (
+    RELATIVE_PRICES,
+    SCALE_HOURS,
+    RelativePrice,
+    price_scale,
+)
 from wattsweep_envs.views.supplied import PEAK_FEATURES, PLAN_FEATURES, Supplied
 from wattsweep_envs.views.user_columns import finite_column
 
@@ -120,6 +126,11 @@ def _supplied(name: str, one: Supplied) -> Feature:
     return Feature(one.unit, one.description, column)
 
 
+def _relative(one: RelativePrice) -> Feature:
+    description = f"asinh(p / exp(log_price_scale)), where p is {one.description}"
+    return Feature("1", description, lambda t, _: one.compute(t), history_hours=one.history_hours)
+
+
 FEATURES: dict[str, Feature] = {
     SOC: Feature(
         "fraction",
@@ -139,6 +150,12 @@ FEATURES: dict[str, Feature] = {
     ),
     "hour_cos": Feature(
         "1", "cos(2π × hour / 24).", lambda t, _: np.cos(_turn(t.minute, 1440)), span=(-1, 1)
+    ),
+    "half_day_sin": Feature(
+        "1", "sin(2π × hour / 12).", lambda t, _: np.sin(_turn(t.minute, 720)), span=(-1, 1)
+    ),
+    "half_day_cos": Feature(
+        "1", "cos(2π × hour / 12).", lambda t, _: np.cos(_turn(t.minute, 720)), span=(-1, 1)
     ),
     "weekday": Feature(
         "1", "The local day, from Monday 0 to Sunday 6.", lambda t, _: t.weekday, 7, (0, 7)
@@ -270,6 +287,14 @@ FEATURES: dict[str, Feature] = {
         _dearer_need,
         history_hours=HISTORY_HOURS,
     ),
+    "log_price_scale": Feature(
+        "1",
+        f"The logarithm of the recent price level: the square of the mean of √|price| over the "
+        f"{SCALE_HOURS} hours that end with this interval, and at least 0.001 a kWh.",
+        lambda t, _: np.log(price_scale(t)),
+        history_hours=SCALE_HOURS,
+    ),
+    **{name: _relative(one) for name, one in RELATIVE_PRICES.items()},
     **{name: _supplied(name, one) for name, one in (PLAN_FEATURES | PEAK_FEATURES).items()},
 }
 USER_FEATURES = Registry("feature", "wattsweep.features", FEATURES, ("timeline", "plant"))

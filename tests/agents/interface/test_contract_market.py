@@ -20,6 +20,8 @@ from wattsweep_envs.support.jit import interpreted
 
 BUDGETS = {
     "time-of-use": {},
+    "thresholds": {},
+    "storage-value": {"updates": 40, "iterations": 2, "networks": 2},
     "mpc": {"scenarios": 2},
     "sdp": {},
     "q-learning": {"episodes": 50},

@@ -1,0 +1,1 @@
+"""Controllers for a battery that trades on prices which nobody knows ahead."""
