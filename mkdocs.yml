@@ -31,6 +31,7 @@ nav:
       - index.md
       - setup.md
       - your-own-data.md
+      - sizing.md
   - How to:
       - Search and compare:
           - sweeps.md

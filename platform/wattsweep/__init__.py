@@ -11,11 +11,13 @@ if TYPE_CHECKING:
     from wattsweep.api.exporting import export
     from wattsweep.api.extending import extend
     from wattsweep.api.importing import import_policy
+    from wattsweep.api.sizing import size
     from wattsweep.api.sweeping import resume, run
     from wattsweep.api.tariff_change import set_tariff
     from wattsweep.api.tuning import trainable
     from wattsweep.runner.halt import SweepStoppedError
     from wattsweep.runner.ray_session import ray_session
+    from wattsweep.sizing.records import Sizing
     from wattsweep_agents import load_policy, register_agent
     from wattsweep_envs import InputError, load_scenario, register_feature, register_reward_term
 
@@ -24,6 +26,7 @@ __version__ = VERSION
 __all__ = [
     "Comparison",
     "InputError",
+    "Sizing",
     "SweepStoppedError",
     "compare",
     "evaluate",
@@ -39,6 +42,7 @@ __all__ = [
     "resume",
     "run",
     "set_tariff",
+    "size",
     "trainable",
 ]
 

@@ -11,6 +11,7 @@ from wattsweep_envs.billing.tariff import Tariff
 from wattsweep_envs.plant.control import Control, Operation
 from wattsweep_envs.plant.equipment import Battery, Converters, Grid, build_plant
 from wattsweep_envs.plant.physics import Plant
+from wattsweep_envs.scenarios.investment import Investment
 from wattsweep_envs.scenarios.splits import (
     SplitSpec,
 )
@@ -109,6 +110,10 @@ class ScenarioSpec(Site):
     """The last day to use. By default, the last that all series share."""
     split: SplitSpec = SplitSpec()
     """How the data is divided into training, validation and test."""
+    investment: Investment | None = None
+    """What a battery would cost, for `wattsweep size`."""
+    tariffs: dict[Name, Tariff] = Field(default_factory=dict)
+    """Other tariffs on offer, by name, which `wattsweep size` compares with `tariff`."""
 
     def read_series(self, source: str) -> AlignedSeries:
         grid = self.model_dump(include={"step_minutes", "start", "end"})

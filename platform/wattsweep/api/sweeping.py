@@ -60,9 +60,20 @@ def run(
             `MLFLOW_EXPERIMENT_NAME`, or else the sweep's name.
         quiet: Whether to print nothing.
     """
-    progress, compute = Progress(quiet=quiet), Compute(address, storage, cpus)
-    cluster_address(address)  # a wrong kind is refused before the sweep takes a name
     request = make_request(sweep, scenario, name, settings)
+    return start(request, home, Compute(address, storage, cpus), experiment, quiet=quiet)
+
+
+def start(
+    request: Request,
+    home: str | Path | None,
+    compute: Compute,
+    experiment: str | None,
+    *,
+    quiet: bool,
+) -> SweepResult:
+    progress = Progress(quiet=quiet)
+    cluster_address(compute.address)  # a wrong kind is refused before the sweep takes a name
     folder = prepare(request, lasting_home(home), compute, progress, experiment)
     return finish(folder, compute, progress)
 
@@ -195,7 +206,7 @@ def _flattery(scenario: Scenario) -> str:
     )
 
 
-def finish(folder: SweepFolder, compute: Compute, progress: Progress) -> Comparison:
+def finish(folder: SweepFolder, compute: Compute, progress: Progress) -> SweepResult:
     command = f"wattsweep resume {shlex.quote(folder.name)}{home_flag(folder.home)}"
     command += f" --address {shlex.quote(compute.address)}" if compute.address else ""
     if storage := compute.recorded_storage:

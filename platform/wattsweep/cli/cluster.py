@@ -49,7 +49,7 @@ def submit(
     request = make_request(sweep, scenario, name, parse_settings(settings or []))
     cluster = submitting.Cluster(address, home, storage)
     submission = submitting.submit(request, cluster, wait=wait, experiment=experiment)
-    _print_submission(submission, as_json=as_json)
+    print_submission(submission, as_json=as_json)
 
 
 def resubmit(
@@ -68,7 +68,7 @@ def resubmit(
     submission = submitting.resubmit(
         name, cluster, wait=True, experiment=experiment, settings=settings
     )
-    _print_submission(submission, as_json=as_json)
+    print_submission(submission, as_json=as_json)
 
 
 def node(context: typer.Context) -> None:
@@ -91,7 +91,7 @@ def job(
 ) -> None:
     """What `submit` runs on the head node."""
     from wattsweep.api.submitting import receive
-    from wattsweep.cli.printing import print_comparison
+    from wattsweep.cli.printing import print_result
     from wattsweep.sweep.loading import parse_settings
 
     folder = receive(name, home, storage, is_sent=is_sent)
@@ -99,10 +99,10 @@ def job(
     comparison = (extend if settings else wattsweep.resume)(
         folder.name, home=folder.home, address="auto", storage=storage, experiment=experiment
     )
-    print_comparison(comparison, as_json=False)
+    print_result(comparison, folder.home, as_json=False)
 
 
-def _print_submission(submission: "Submission", *, as_json: bool) -> None:
+def print_submission(submission: "Submission", *, as_json: bool) -> None:
     from wattsweep.cli.printing import print_json
 
     if as_json:

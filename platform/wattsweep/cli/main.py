@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import wattsweep
-from wattsweep.cli import catalogue, cluster, data, farm, live, results, sweeps, ui
+from wattsweep.cli import catalogue, cluster, data, farm, live, results, sizing, sweeps, ui
 from wattsweep.cli.streams import spell_out_what_streams_lack
 from wattsweep_mlflow.garbage import collect_seldom
 
@@ -19,6 +19,7 @@ app.command()(results.compare)
 app.command()(results.export)
 app.command()(results.evaluate)
 app.command()(results.set_tariff)
+app.command()(sizing.size)
 app.command()(live.drive)
 app.command("list")(catalogue.list_names)
 app.command(context_settings=cluster.PASSES_OPTIONS_ON)(cluster.node)

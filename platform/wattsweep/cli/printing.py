@@ -10,12 +10,14 @@ from rich.console import Console
 
 from wattsweep.api.comparing import Comparison
 from wattsweep.cli.findings import print_ablation, print_chosen
+from wattsweep.cli.sizing_tables import print_sizing
 from wattsweep.cli.study_tables import print_study, print_winners
 from wattsweep.home import home_flag
 from wattsweep.results.folder import SweepFolder
 from wattsweep.scoring.leaderboard import Leaderboard
 from wattsweep.scoring.standing import Standing
 from wattsweep.scoring.verdict import looks_at_test
+from wattsweep.sizing.records import RECORD, Sizing
 from wattsweep.terminal import (
     GUIDED,
     NONE,
@@ -60,8 +62,19 @@ def print_comparison(comparison: Comparison, *, as_json: bool) -> None:
     return None
 
 
+def print_result(comparison: Comparison, home: Path, *, as_json: bool) -> Sizing | None:
+    """A sweep's leaderboards or, if it is a sizing, that."""
+    folder = getattr(comparison, "folder", home / comparison.sweeps[0])
+    if not (folder / RECORD).exists():
+        print_comparison(comparison, as_json=as_json)
+        return None
+    print_sizing(sizing := Sizing.read(folder), folder.parent, as_json=as_json)
+    return sizing
+
+
 def print_finished_sweep(comparison: Comparison, home: Path, *, as_json: bool) -> None:
-    print_comparison(comparison, as_json=as_json)
+    if print_result(comparison, home, as_json=as_json):
+        return
     name, flag = comparison.sweeps[0], home_flag(home)
     which = " --scenario SCENARIO" * comparison.study.is_several
     if not as_json:

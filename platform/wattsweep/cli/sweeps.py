@@ -18,7 +18,7 @@ from wattsweep.cli.options import (
 )
 from wattsweep.home import DEFAULT_HOME
 
-_DASHBOARD_SCHEMES = ("http://", "https://")
+DASHBOARD_SCHEMES = ("http://", "https://")
 
 Address = Annotated[
     str | None,
@@ -45,8 +45,8 @@ def run(
     experiment: Experiment = None,
 ) -> None:
     """Search each agent's parameters, and rank the agents."""
-    if address and address.startswith(_DASHBOARD_SCHEMES):
-        there = _home_on_cluster(context)
+    if address and address.startswith(DASHBOARD_SCHEMES):
+        there = home_on_cluster(context)
         cluster.submit(
             sweep, scenario, name, settings, address, storage, there, True, as_json, experiment
         )
@@ -82,8 +82,8 @@ def resume(
     experiment: Experiment = None,
 ) -> None:
     """Go on with a stopped sweep, or bring MLflow up to date."""
-    if address and address.startswith(_DASHBOARD_SCHEMES):
-        there = _home_on_cluster(context)
+    if address and address.startswith(DASHBOARD_SCHEMES):
+        there = home_on_cluster(context)
         cluster.resubmit(name, address, storage, there, as_json=as_json, experiment=experiment)
         return
     from wattsweep.cli.printing import print_finished_sweep
@@ -113,8 +113,8 @@ def extend(
     experiment: Experiment = None,
 ) -> None:
     """Add trials, seeds or agents to a finished sweep, or widen a space."""
-    if settings and address and address.startswith(_DASHBOARD_SCHEMES):
-        there = _home_on_cluster(context)
+    if settings and address and address.startswith(DASHBOARD_SCHEMES):
+        there = home_on_cluster(context)
         cluster.resubmit(
             name, address, storage, there, as_json=as_json, experiment=experiment, settings=settings
         )
@@ -134,7 +134,7 @@ def extend(
     print_finished_sweep(comparison, home, as_json=as_json)
 
 
-def _home_on_cluster(context: typer.Context) -> str | None:
+def home_on_cluster(context: typer.Context) -> str | None:
     """Only a --home that was typed: the default and the variable describe this machine."""
     source = context.get_parameter_source("home")
     return str(context.params["home"]) if source and source.name == "COMMANDLINE" else None

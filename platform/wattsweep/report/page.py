@@ -38,7 +38,7 @@ def render_report(
         leaderboards: Its leaderboards, each of which gets a chapter.
         study: Their overall result, if that is already worked out.
     """
-    study, environment = study or study_of(leaderboards), _environment()
+    study, environment = study or study_of(leaderboards), page_environment()
     trials: dict[str, list[Trial]] = defaultdict(list)
     for trial in folder.trials():
         trials[trial.contender].append(trial)
@@ -61,7 +61,7 @@ def render_report(
         max_open=MAX_OPEN_CHAPTERS,
         max_unpacked=MAX_UNPACKED_CHAPTERS,
         theme=THEME,
-        plotly_js=(files("plotly") / "package_data/plotly.min.js").read_text(encoding="utf-8"),
+        plotly_js=plotly_script(),
     )
 
 
@@ -69,7 +69,11 @@ def _packed(html: str) -> str:
     return base64.b64encode(gzip.compress(html.encode(), compresslevel=6, mtime=0)).decode()
 
 
-def _environment() -> Environment:
+def plotly_script() -> str:
+    return (files("plotly") / "package_data/plotly.min.js").read_text(encoding="utf-8")
+
+
+def page_environment() -> Environment:
     environment = Environment(
         loader=PackageLoader("wattsweep.report", "assets"),
         autoescape=True,

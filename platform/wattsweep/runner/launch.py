@@ -31,6 +31,7 @@ from wattsweep.scoring.final import score_sweep
 from wattsweep.scoring.leaderboard import Leaderboard, leaderboards_of
 from wattsweep.scoring.shared_trials import with_shared_trials
 from wattsweep.scoring.study import Study, study_of
+from wattsweep.sizing.outputs import write_sizing
 from wattsweep_envs.support.credentials import HIDDEN, redact
 from wattsweep_envs.support.errors import InputError
 from wattsweep_mlflow.runs import RunStatus
@@ -98,7 +99,11 @@ def _carry_out(folder: SweepFolder, compute: Compute, progress: Progress, halt: 
             with progress.doing("Writing the report"):
                 study = study_of(leaderboards)
                 write_outputs(folder, leaderboards, study)
-            log.results(leaderboards, finished, study)
+            sizing = None
+            if folder.plan.spec.sizing:
+                with progress.doing("Valuing each battery over its life"):
+                    sizing = write_sizing(folder)
+            log.results(leaderboards, finished, study, sizing)
     except KeyboardInterrupt:
         halt.check()
         raise

@@ -16,6 +16,8 @@ from wattsweep.scoring.overall import OverallStanding
 from wattsweep.scoring.shared_trials import SharedTrial
 from wattsweep.scoring.standing import Standing
 from wattsweep.scoring.study import Study, study_of
+from wattsweep.sizing.outputs import sizing_files
+from wattsweep.sizing.records import Sizing
 from wattsweep_mlflow import Tracking
 from wattsweep_mlflow.runs import MetricPoint, RunRecord, RunStatus, UsedData
 from wattsweep_mlflow.writer import RunWriter
@@ -107,7 +109,11 @@ class SweepLog:
                 self._put(replace(record, status="FAILED", tags={**record.tags, "error": reason}))
 
     def results(
-        self, leaderboards: list[Leaderboard], finished: float, study: Study | None = None
+        self,
+        leaderboards: list[Leaderboard],
+        finished: float,
+        study: Study | None = None,
+        sizing: Sizing | None = None,
     ) -> None:
         if not self._has_scores:
             self.agents(leaderboards, finished)
@@ -120,13 +126,22 @@ class SweepLog:
             outputs[folder.overall_file.name] = folder.overall_file
             for rank, row in enumerate(study.agents):
                 self._put(self._overall_record(study, row, rank, finished))
+        metrics = _scores(first.best, finished)
+        if sizing:
+            tags[_DESCRIPTION], best = markdown_text(sizing.verdict), dict(sizing.best or ())
+            outputs |= sizing_files(folder)
+            metrics += [
+                MetricPoint(f"sizing/{key}", value, finished, 100)
+                for key, value in best.items()
+                if isinstance(value, float)
+            ]
         self._put(
             replace(
                 record,
                 status="FINISHED",
                 ended=finished,
                 tags={**record.tags, **tags},
-                metrics=_scores(first.best, finished),
+                metrics=metrics,
                 files={**record.files, **outputs},
                 edition=len(folder.manifest.extensions),
             )

@@ -104,6 +104,15 @@ class AgentEntry(Search):
         return tuple(dict.fromkeys(names))
 
 
+class SizingSpec(Spec):
+    """What makes a sweep's scenarios the candidates of a sizing. `wattsweep size` writes it."""
+
+    agent: Name
+    """The agent whose savings are appraised."""
+    wear: dict[str, Any] = Field(default_factory=dict)
+    """The `battery.wear` that the candidates run without, and that the best one gets back."""
+
+
 class SweepSpec(Search):
     """The keys of a sweep file. Those from `sampler` to `gpus` may also stand under an agent."""
 
@@ -131,6 +140,8 @@ class SweepSpec(Search):
     """What the search minimises. With more than `bill`, it returns the Pareto set."""
     agents: dict[Name, AgentEntry] = Field(default_factory=dict)
     """What is searched, by each agent's name or a label of your own."""
+    sizing: SizingSpec | None = None
+    """With it, the results are also ranked as investments."""
 
     @field_validator("agents", mode="before")
     @classmethod

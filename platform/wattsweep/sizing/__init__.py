@@ -1,0 +1,1 @@
+"""Which battery to buy, and on which tariff."""
