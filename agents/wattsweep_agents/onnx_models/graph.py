@@ -46,7 +46,13 @@ class PolicyGraph:
         self._constants: list[TensorProto] = []
 
     def op(self, kind: str, *operands: Operand, **attributes: Any) -> str:
-        """Add a node and name its output. Floats become float32 constants, integers int64."""
+        """Add a node and name its output. Floats become float32 constants, integers int64.
+
+        Args:
+            kind: An ONNX operator, such as `MatMul`.
+            *operands: The names of earlier outputs, or numbers and arrays.
+            **attributes: The operator's attributes, such as `axis`.
+        """
         inputs = [item if isinstance(item, str) else self._constant(item) for item in operands]
         output = f"{kind.lower()}_{len(self._nodes)}"
         self._nodes.append(helper.make_node(kind, inputs, [output], **attributes))
@@ -58,6 +64,7 @@ class PolicyGraph:
         return self.op("Gather", INPUT, np.array([self.inputs.index(n) for n in names]), axis=1)
 
     def observation(self) -> str:
+        """The view's features, unscaled and in order, with shape [batch, features]."""
         return self.columns(*self.view.observation)
 
     def node(self, output: str) -> Node:
@@ -65,10 +72,15 @@ class PolicyGraph:
         return Node(output, self.op)
 
     def feature(self, name: str) -> Node:
+        """The feature called `name`, as a node."""
         return self.node(self.columns(name))
 
     def finish(self, level: str) -> bytes:
-        """Apply the action mode to a level of shape [batch, 1], and serialise the model."""
+        """Apply the action mode to a level of shape [batch, 1], and serialise the model.
+
+        Args:
+            level: The name of the output that holds the action, which is clipped to −1 to 1.
+        """
         plant, actions = self.plant, self.view.action_map(self.plant)
         soc, balancing_kw = (
             self.feature(name) if name in self.inputs else 0.0 for name in (SOC, _BALANCING)

@@ -49,7 +49,13 @@ class OnnxPolicy(CausalPolicy):
     def from_graph(
         cls, graph: "PolicyGraph", level: str | Command, attachments: Attachments | None = None
     ) -> Self:
-        """`level` names the graph's action level, or is a command made of its nodes."""
+        """Finish a graph, and make a policy of it.
+
+        Args:
+            graph: One that has all its nodes.
+            level: The name of the output that holds the action, or a command made of nodes.
+            attachments: Writers of further files for the bundle, by file name.
+        """
         model = graph.finish(level) if isinstance(level, str) else graph.finish_command(level)
         return cls(model, graph.inputs, attachments or {})
 
