@@ -15,8 +15,11 @@ from wattsweep_envs.views.view import View
 ParamsT = TypeVar("ParamsT", bound=Spec)
 
 
-def _for_commands(scenario: Scenario, keys: Mapping[str, Any]) -> Mapping[str, Any]:
-    return keys if scenario.operation.takes_commands else {}
+def _keys_for(
+    scenario: Scenario, with_control: Mapping[str, Any], in_market: Mapping[str, Any]
+) -> Mapping[str, Any]:
+    keys = with_control if scenario.operation.takes_commands else {}
+    return {**keys, **in_market} if scenario.is_market else keys
 
 
 class Agent(ABC, Generic[ParamsT]):
@@ -40,6 +43,10 @@ class Agent(ABC, Generic[ParamsT]):
     """What replaces defaults of `Params` on a scenario with `control`."""
     space_with_control: ClassVar[Mapping[str, Any]] = {}
     """What replaces parts of `search_space` there."""
+    defaults_in_market: ClassVar[Mapping[str, Any]] = {}
+    """What replaces defaults in turn, where a price is published as its interval starts."""
+    space_in_market: ClassVar[Mapping[str, Any]] = {}
+    """What replaces parts of the search space there."""
     rounds: ClassVar[int] = 1
     """How many times a trial is scored on its way through the budget."""
     is_stochastic: ClassVar[bool] = False
@@ -77,12 +84,13 @@ class Agent(ABC, Generic[ParamsT]):
     @classmethod
     def search_space_for(cls, scenario: Scenario) -> Mapping[str, Any]:
         """`search_space`, unless what is worth searching depends on the scenario."""
-        return {**cls.search_space, **_for_commands(scenario, cls.space_with_control)}
+        own = _keys_for(scenario, cls.space_with_control, cls.space_in_market)
+        return {**cls.search_space, **own}
 
     @classmethod
     def params_on(cls, scenario: Scenario, params: ParamsT) -> ParamsT:
         """`params`, with this scenario's defaults for what they do not set."""
-        defaults = _for_commands(scenario, cls.defaults_with_control)
+        defaults = _keys_for(scenario, cls.defaults_with_control, cls.defaults_in_market)
         unset = {key: defaults[key] for key in defaults.keys() - params.model_fields_set}
         return params.model_copy(update=unset) if unset else params
 

@@ -10,7 +10,9 @@ from wattsweep_agents.interface.policy import CausalPolicy
 from wattsweep_agents.residual.policy import BaseController
 from wattsweep_agents.rllib.export import actor_policy
 from wattsweep_agents.rllib.params import (
+    DEFAULTS_IN_MARKET,
     DEFAULTS_WITH_CONTROL,
+    MARKET_OBSERVATION,
     ROUNDS,
     DdpgParams,
     DeepParams,
@@ -46,6 +48,11 @@ class DeepAgent(Agent[DeepParamsT]):
     rounds = ROUNDS
     is_stochastic = True
     defaults_with_control = DEFAULTS_WITH_CONTROL
+    defaults_in_market = DEFAULTS_IN_MARKET
+    space_in_market: ClassVar[Mapping[str, Any]] = {
+        "observation": list(MARKET_OBSERVATION),
+        "action_mode": "anchored",
+    }
     is_squashed: ClassVar[bool] = True
     """Whether the actor's output passes through tanh."""
 

@@ -24,7 +24,7 @@ def build_algorithm(
     config = params.own_config()
     config.training(gamma=params.discount(scenario.plant))
     worth = scaling.worth.tolist() if params.credit_storage else None
-    config.rewards(gain=scaling.reward_gain, observation_worth=worth)
+    config.rewards(gain=scaling.reward_gain, observation_worth=worth, limit=params.reward_limit)
     config.rl_module(model_config=config.model_config | _model_config(params, scaling, seed))
     config.learners(num_gpus_per_learner=int(has_gpu()))
     config.env_runners(

@@ -44,6 +44,18 @@ DEFAULTS_WITH_CONTROL = {
     "start_soc": "random",
     "bootstrap": True,
 }
+MARKET_OBSERVATION = (
+    *("hour_sin", "hour_cos", "soc", "net_load", "log_price_scale"),
+    *("relative_price", "relative_price_1h", "relative_price_4h", "relative_swing_24h"),
+    *("relative_expected_now", "relative_expected_1_2h", "relative_expected_4_8h"),
+    "relative_expected_max",
+)
+DEFAULTS_IN_MARKET = {
+    "observation": MARKET_OBSERVATION,
+    # A spike may last one interval, so an action that is held would miss it.
+    "hold_minutes": 5,
+    "reward_limit": 10.0,
+}
 
 _FINAL_RATE_SHARE = 0.02
 _SCHEDULE_KNOTS = 33
@@ -93,6 +105,9 @@ class DeepParams(NetworkParams):
     steps: PositiveInt
     """The budget in environment steps, rounded up to a whole iteration. A held action is one
     step."""
+    reward_limit: PositiveFloat | None = None
+    """The most that one step's reward counts, where 1 is what an hour of random actions gains or
+    loses. Without it, a few spikes can outweigh all the other steps of a batch."""
     learning_rate: PositiveFloat
     """Adam's, for every network and for SAC's temperature."""
     learning_rate_decay: Literal["constant", "linear", "exponential"] = "linear"

@@ -92,6 +92,11 @@ class Scenario:
         return self.spec.plant(self.timeline.step_minutes)
 
     @property
+    def is_market(self) -> bool:
+        """Whether the tariff follows a price that is known only as its interval starts."""
+        return any(self.timeline.rule_of(name) == START for name in self.timeline.price_series)
+
+    @property
     def block_name(self) -> str:
         """What one block is, in a word."""
         if self.spec.tariff.is_monthly:

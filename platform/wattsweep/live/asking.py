@@ -71,7 +71,7 @@ class LivePolicy:
     def _peaks_kw(self, start: pd.Timestamp) -> list[list[float]]:
         """For each demand charge, the peak of each day of this month."""
         tariff = self._bundle.site.tariff
-        now = start.tz_convert(getattr(tariff, "timezone", None) or start.tz)
+        now = tariff.on_meter_clock(pd.DatetimeIndex([start]))[0]
         month = now.tz_localize(None).normalize().replace(day=1)
         since = month.tz_localize(now.tz, ambiguous=True, nonexistent="shift_forward")
         if since == now:

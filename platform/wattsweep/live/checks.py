@@ -1,5 +1,6 @@
 """Refusing at the start what cannot work, before anything is written."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -146,12 +147,9 @@ def _check_action(action: Action, states: States, services: Mapping[str, Any]) -
                 listed = ", ".join(map(repr, options))
                 raise InputError(f"{entity.id} has no option {option!r}. Choose from: {listed}.")
         if domain.endswith("number") and service == "set_value" and not action.placeholders:
-            value, low, high = action.data.get("value"), *map(entity.attributes.get, ("min", "max"))
-            if (
-                not isinstance(value, int | float)
-                or None in (low, high)
-                or not low <= value <= high
-            ):
+            value, bounds = action.data.get("value"), entity.attributes
+            low, high = bounds.get("min", math.nan), bounds.get("max", math.nan)
+            if not isinstance(value, int | float) or not low <= value <= high:
                 raise InputError(f"{entity.id} takes a value from {low} to {high}, not {value!r}.")
 
 

@@ -15,6 +15,8 @@ MEASURES = {
     "over_import_limit_kwh": "Over the import limit, kWh",
     "peak_demand_kw": "Mean monthly peak, kW",
     "full_cycles": "Full cycles",
+    "best_days_share": "Earned on its best ten days",
+    "best_days_cycles": "Full cycles on those days",
     "self_consumption": "Self-consumption",
     "self_sufficiency": "Self-sufficiency",
     "co2_kg": "CO₂, kg",
@@ -47,9 +49,11 @@ def measure_name(key: str) -> str:
 
 
 def measure_value(value: float | None, key: str) -> str:
-    if key.startswith("self_"):
+    if key.startswith("self_") or key.endswith("_share"):
         return percent(value)
-    return number(value, 0 if key.endswith(("_kwh", "_kg")) else 1 if key == "full_cycles" else 2)
+    return number(
+        value, 0 if key.endswith(("_kwh", "_kg")) else 1 if key.endswith("_cycles") else 2
+    )
 
 
 def block_name(board: Leaderboard) -> str:

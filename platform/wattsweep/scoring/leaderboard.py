@@ -10,6 +10,7 @@ from pydantic import BaseModel
 from wattsweep.results.folder import SweepFolder
 from wattsweep.results.records import Board, Outcome, ParetoPoint
 from wattsweep.scoring import statistics
+from wattsweep.scoring.measures import are_from_a_market
 from wattsweep.scoring.standing import SELF_USE, Standing
 from wattsweep.scoring.statistics import saving_share
 from wattsweep.scoring.verdict import ALL_SEASONS_DAYS as ALL_SEASONS_DAYS
@@ -173,10 +174,10 @@ def _add_uncertainty(
 
 def share_draws(rows: list[Standing]) -> dict[str, Floats]:
     """Plausible shares of one leaderboard's rows by title, paired. Empty with too few blocks."""
-    optimal = next(row.block_savings for row in rows if row.agent == CEILING)
-    if len(optimal) < statistics.MIN_WEEKS:
+    ceiling = next(row for row in rows if row.agent == CEILING)
+    if len(optimal := np.array(ceiling.block_savings)) < statistics.MIN_WEEKS:
         return {}
-    bootstrap = statistics.Bootstrap(np.array(optimal))
+    bootstrap = statistics.Bootstrap(optimal, is_spiky=are_from_a_market(ceiling.measures))
     return {
         row.title: bootstrap.around(np.array(row.block_savings), np.array(row.seed_shares))
         for row in rows

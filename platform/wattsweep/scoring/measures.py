@@ -1,12 +1,17 @@
 """What a dispatch costs, and the measures beside the bill."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from wattsweep.results.records import MonthlyDemand
+from wattsweep.scoring.statistics import NEGLIGIBLE_SAVING
 from wattsweep_envs.scenarios.scenario import Scenario
 from wattsweep_envs.scenarios.timeline import Timeline
-from wattsweep_envs.simulation.dispatch import Dispatch
+from wattsweep_envs.simulation.dispatch import Dispatch, at_rest
 from wattsweep_envs.support.arrays import Floats, Ints
+
+BEST_DAYS = 10
 
 
 def measure(scenario: Scenario, dispatch: Dispatch) -> dict[str, float]:
@@ -20,7 +25,7 @@ def measure(scenario: Scenario, dispatch: Dispatch) -> dict[str, float]:
     generation_kw = timeline.pv_kw[rows] + timeline.wind_kw[rows]
     # A battery that sells does not make the site use less than none of its generation.
     unused_kw = np.minimum(dispatch.export_kw + dispatch.curtailed_kw, np.maximum(generation_kw, 0))
-    soc_before = dispatch.soc_before(plant)
+    cycles = np.maximum(dispatch.soc_before(plant) - dispatch.soc, 0)
     measures = {
         "bill": float(dispatch.bill.sum()),
         "wear": float(dispatch.wear.sum()),
@@ -28,7 +33,7 @@ def measure(scenario: Scenario, dispatch: Dispatch) -> dict[str, float]:
         "export_kwh": kwh(dispatch.export_kw),
         "curtailed_kwh": kwh(dispatch.curtailed_kw),
         "peak_demand_kw": float(np.mean(list(monthly_peak_kw(timeline, dispatch).values()))),
-        "full_cycles": float(np.maximum(soc_before - dispatch.soc, 0).sum()),
+        "full_cycles": float(cycles.sum()),
     }
     if kwh(generation_kw) > 0:
         measures["self_consumption"] = 1 - kwh(unused_kw) / kwh(generation_kw)
@@ -39,7 +44,23 @@ def measure(scenario: Scenario, dispatch: Dispatch) -> dict[str, float]:
         measures["over_import_limit_kwh"] = kwh(over_kw)
     if np.isfinite(intensity := timeline.co2_kg_per_kwh[rows]).all():
         measures["co2_kg"] = kwh(dispatch.import_kw * intensity)
+    return measures | (_best_days(scenario, dispatch, cycles) if scenario.is_market else {})
+
+
+def _best_days(scenario: Scenario, dispatch: Dispatch, cycles: Floats) -> dict[str, float]:
+    """What the days on which it earned the most brought of its earnings, and their cycles."""
+    timeline, rows = scenario.timeline, dispatch.rows
+    day = np.unique(timeline.day[rows], return_inverse=True)[1]
+    earned = np.bincount(day, at_rest(timeline, scenario.plant).bill[rows] - dispatch.bill)
+    best = np.argsort(-earned, kind="stable")[:BEST_DAYS]
+    measures = {"best_days_cycles": float(np.bincount(day, cycles)[best].sum())}
+    if earned.sum() > NEGLIGIBLE_SAVING:
+        measures["best_days_share"] = float(earned[best].sum() / earned.sum())
     return measures
+
+
+def are_from_a_market(measures: Mapping[str, float]) -> bool:
+    return "best_days_cycles" in measures
 
 
 def monthly_bills(timeline: Timeline, dispatch: Dispatch) -> dict[str, float]:

@@ -26,9 +26,16 @@ class Bootstrap:
     turns a normal interval into Student's: √(n / (n − 1)) × t(n − 1) / z.
 
     The resampling is the percentile bootstrap of Efron and Tibshirani (1993).
+
+    Where prices spike, a few weeks settle the share, and so seem to agree with it. With `is_spiky`,
+    each week's departure is taken from the share of the other weeks (MacKinnon and White, 1985),
+    and t has the degrees of freedom of the weeks that matter (Satterthwaite, 1946).
     """
 
-    def __init__(self, optimal_savings: Floats, resamples: int = RESAMPLES) -> None:
+    def __init__(
+        self, optimal_savings: Floats, resamples: int = RESAMPLES, *, is_spiky: bool = False
+    ) -> None:
+        self._is_spiky = is_spiky
         self._random = np.random.default_rng(0)
         self._optimal = optimal_savings
         self._weights = self._counts(len(optimal_savings), resamples)
@@ -46,10 +53,22 @@ class Bootstrap:
         seeds, weeks, share = len(by_seed), len(weekly), by_seed.mean()
         # A resample of weeks with nothing to save has no share, and stays at the estimate.
         optimal = self._weights @ self._optimal
-        missed = self._weights @ (weekly - weekly.sum() / self._optimal.sum() * self._optimal)
+        departures = weekly - weekly.sum() / self._optimal.sum() * self._optimal
+        stretch = _stretch(weeks)
+        if self._is_spiky:
+            parts = self._optimal / self._optimal.sum()
+            departures = departures / np.maximum(1 - parts, 1 / weeks)
+            departures -= departures.sum() * parts
+            stretch = _stretch(weeks, min(1 + (parts @ parts) ** 2 / (parts**4).sum(), weeks - 1))
+        missed = self._weights @ departures
         from_weeks = missed / np.where(optimal > NEGLIGIBLE_SAVING, optimal, np.inf)
         from_seeds = self._counts(seeds, len(optimal)) @ by_seed / seeds - share
-        return np.asarray(share + _stretch(weeks) * from_weeks + _stretch(seeds) * from_seeds)
+        return np.asarray(share + stretch * from_weeks + _stretch(seeds) * from_seeds)
+
+    def totals(self) -> Floats:
+        """What the optimum saves in each resample, over what it saves in the weeks themselves."""
+        ratios = np.maximum(self._weights @ self._optimal / self._optimal.sum(), 0.0)
+        return np.asarray(ratios ** _stretch(len(self._optimal)))
 
     def normals(self) -> Floats:
         """A standard normal number for each resample."""
@@ -59,13 +78,13 @@ class Bootstrap:
         return self._random.multinomial(size, np.full(size, 1 / size), resamples).astype(float)
 
 
-def _stretch(size: int) -> float:
+def _stretch(size: int, freedom: float | None = None) -> float:
     if size < 2:
         return 0.0
     from scipy.special import ndtri, stdtrit  # scipy.stats takes several times as long to import
 
     tail = (1 + CONFIDENCE) / 2
-    return float(math.sqrt(size / (size - 1)) * stdtrit(size - 1, tail) / ndtri(tail))
+    return float(math.sqrt(size / (size - 1)) * stdtrit(freedom or size - 1, tail) / ndtri(tail))
 
 
 def central(draws: Floats) -> tuple[float, float]:

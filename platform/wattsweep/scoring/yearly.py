@@ -7,6 +7,7 @@ import numpy as np
 
 from wattsweep.results.records import Board, Outcome
 from wattsweep.scoring import statistics
+from wattsweep.scoring.measures import are_from_a_market
 from wattsweep.scoring.standing import SELF_USE, Range
 from wattsweep.scoring.statistics import NEGLIGIBLE_SAVING
 from wattsweep_agents.interface.registry import CEILING
@@ -53,7 +54,8 @@ class YearlyMoney:
         self._marks = {outcome.agent: outcome for outcome in board.outcomes}
         self._runs_on, self._optimal_per_year = runs_on, board.optimal_saving_per_year
         self._optimal = self._savings(self._marks[CEILING])[0]
-        self._bootstrap = statistics.Bootstrap(self._optimal)
+        self._is_market = are_from_a_market(self._marks[CEILING].measures)
+        self._bootstrap = statistics.Bootstrap(self._optimal, is_spiky=self._is_market)
 
     def saving(self, outcome: Outcome) -> YearlyFigure:
         if self._optimal.sum() <= NEGLIGIBLE_SAVING:
@@ -65,6 +67,8 @@ class YearlyMoney:
         draws = saving + (shares - self._fit(outcome)[0]) * self._optimal_per_year
         if outcome.saving_per_year is None:
             draws += _BIAS_ERROR * outcome.block_bias_per_year * self._bootstrap.normals()
+        if self._is_market:  # how many spikes a year has is luck too
+            return YearlyFigure(saving, draws * self._bootstrap.totals())
         return YearlyFigure(saving, draws, max(self._optimal_per_year, saving))
 
     def _estimate(self, outcome: Outcome) -> float:

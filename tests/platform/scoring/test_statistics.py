@@ -40,3 +40,25 @@ def test_too_few_weeks_or_nothing_to_save_give_no_interval():
     assert Bootstrap(np.ones(3)).is_informative
     assert not Bootstrap(np.ones(2)).is_informative
     assert not Bootstrap(np.zeros(10)).is_informative
+
+
+def spiky_weeks(random, weeks):
+    """A quarter of the weeks have a spike with a Pareto tail, of which a policy gets any part."""
+    calm = random.lognormal(0, 0.4, weeks)
+    spike = (random.random(weeks) < 0.25) * np.minimum(3 * random.pareto(1.2, weeks) + 1, 60)
+    caught = random.beta(2.4, 1.6, weeks)
+    return calm + spike, calm * random.normal(0.75, 0.08, weeks) + spike * caught
+
+
+def test_the_interval_allows_for_a_few_weeks_earning_much():
+    random = np.random.default_rng(2)
+    optimal, savings = spiky_weeks(random, 10**6)
+    share, covered = savings.sum() / optimal.sum(), {False: 0, True: 0}
+    for _ in range(REPEATS):
+        optimal, savings = spiky_weeks(random, 52)
+        for is_spiky in covered:
+            low, high = interval(Bootstrap(optimal, 200, is_spiky=is_spiky).shares(savings[None]))
+            covered[is_spiky] += (low <= share <= high) / REPEATS
+    print(f"52 spiky weeks: {covered[True]:.1%}, and {covered[False]:.1%} without allowing for it")
+    assert covered[False] < 0.86
+    assert 0.9 <= covered[True] <= 0.99

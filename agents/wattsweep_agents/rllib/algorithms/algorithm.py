@@ -32,6 +32,7 @@ class ArrayConfig(AlgorithmConfig):
     def __init__(self, algo_class: type | None = None) -> None:
         super().__init__(algo_class)
         self.reward_gain = 1.0
+        self.reward_limit: float | None = None
         self.observation_worth: list[float] | None = None
         self.plugins: PackedPlugins | None = None
         self.env_runner_cls: Any = ResumableEnvRunner
@@ -43,9 +44,15 @@ class ArrayConfig(AlgorithmConfig):
         self.log_sys_usage = False
         self.grad_clip_by = "global_norm"
 
-    def rewards(self, *, gain: float, observation_worth: list[float] | None = None) -> Self:
-        """Shape rewards by a potential that is linear in the observation, then scale them."""
-        self.reward_gain, self.observation_worth = gain, observation_worth
+    def rewards(
+        self,
+        *,
+        gain: float,
+        observation_worth: list[float] | None = None,
+        limit: float | None = None,
+    ) -> Self:
+        """Shape rewards by a potential that is linear in the observation; scale and clip them."""
+        self.reward_gain, self.observation_worth, self.reward_limit = gain, observation_worth, limit
         return self
 
     @property
@@ -104,7 +111,8 @@ class ArrayAlgorithm(SelfContainedAlgorithm):
         rewards = experience.rewards
         if config.observation_worth is not None:
             rewards = shaped_rewards(experience, np.array(config.observation_worth), config.gamma)
-        scaled = experience._replace(rewards=rewards * config.reward_gain)
+        limit = getattr(config, "reward_limit", None) or np.inf  # older checkpoints have none
+        scaled = experience._replace(rewards=(rewards * config.reward_gain).clip(-limit, limit))
         diagnostics = self.learn_from(scaled) | {"mean_reward": float(experience.rewards.mean())}
         self.steps_sampled += len(experience.rewards)
         self._check_finite(diagnostics)
