@@ -71,6 +71,7 @@ class TabularAgent(Agent[TabularParams]):
 
     def __init__(self, scenario: Scenario, params: TabularParams, seed: int) -> None:
         super().__init__(scenario, params, seed)
+        params = self.params
         hours = self.scenario.plant.step_hours if scenario.plant.takes_commands else 1.0
         self.stepwise = params.over_steps_of(hours)
         self.base = BaseController.fit(scenario, params)
@@ -183,6 +184,18 @@ class TdLambda(TabularAgent[TdLambdaParams]):
 
     name = "td-lambda"
     Params = TdLambdaParams
+    defaults_with_control: ClassVar[Mapping[str, Any]] = {
+        "update": "all",
+        "episodes": 5000,
+        "observation": ("hour", "price_rank", "dearer_need", "season_cos", "soc"),
+        "bins": {"hour": 12},
+        "learning_rate": 0.2,
+        "discount": 0.998,
+        "trace_decay": 0.93,
+        # λ is for an hour there, so at short steps a trace would run on through many exploratory
+        # actions. Their errors do not average to zero, and they make the table diverge.
+        "cut_traces": True,
+    }
     divergence_remedy = "Lower it or trace_decay, or set cut_traces."
     search_space: ClassVar[Mapping[str, Any]] = {
         "update": "all",
@@ -194,6 +207,14 @@ class TdLambda(TabularAgent[TdLambdaParams]):
         "discount": {"uniform": [0.996, 0.9995]},
         "smoothing": {"uniform": [0.03, 0.25]},
     }
+
+    @classmethod
+    def params_on(cls, scenario: Scenario, params: TdLambdaParams) -> TdLambdaParams:
+        """The defaults with `control` suit `update: all`. Another update only cuts its traces."""
+        filled = super().params_on(scenario, params)
+        if filled.update == "all":
+            return filled
+        return params.model_copy(update={"cut_traces": filled.cut_traces})
 
     def _run(self, first: int, last: int) -> Totals:
         params, q, visits = self.stepwise, self.table.q, self.table.visits

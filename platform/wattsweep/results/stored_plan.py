@@ -8,6 +8,7 @@ from functools import lru_cache
 
 import pandas as pd
 
+from wattsweep.results.earlier_defaults import with_its_own_defaults
 from wattsweep.results.records import Manifest
 from wattsweep.sweep.plan import Plan
 from wattsweep_envs.scenarios.scenario import Scenario, ScenarioSpec
@@ -19,7 +20,7 @@ BUILDS_A_COLLECTION = 8
 def stored_plan(manifest: Manifest, read_frame: Callable[[str], pd.DataFrame], kept: int) -> Plan:
     """`read_frame` gives a scenario's series by its name. The last `kept` stay in memory."""
     scenarios = _StoredScenarios(manifest, read_frame, kept)
-    return Plan(manifest.spec, scenarios, extensions=len(manifest.extensions))
+    return Plan(with_its_own_defaults(manifest), scenarios, extensions=len(manifest.extensions))
 
 
 class _StoredScenarios(Mapping[str, Scenario]):
