@@ -1,15 +1,15 @@
 """Forecasts of load, pv and wind by regression, and scenarios from its errors on similar days."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from wattsweep_agents.forecasting.issued import blend_terms_kw, fit_blend
 from wattsweep_agents.forecasting.predictors import Predictors, fit_profiles, predictors
-from wattsweep_agents.forecasting.ridge import solve_ridge
+from wattsweep_agents.forecasting.ridge import FOLDS, RIDGES, best_ridge, fold_of, solve_ridge
 from wattsweep_agents.forecasting.stages import NET_LOAD, Stages
-from wattsweep_envs.support.arrays import Floats, Ints
+from wattsweep_envs.support.arrays import Flags, Floats, Ints
 from wattsweep_envs.views.forecasts import or_else
 
 MAX_DAYS = 1100
@@ -43,13 +43,34 @@ class Regression(NamedTuple):
     """How far issued forecasts are followed; empty if training had none."""
 
     @classmethod
-    def fit(cls, stages: Stages, leads: int, ridge: float) -> Self:
+    def fit(cls, stages: Stages, leads: int, ridge: float | None) -> Self:
+        """Without a `ridge`, cross-validation chooses one for each lead and series."""
+        return cls.fit_with_folds(stages, leads, ridge)[0]
+
+    @classmethod
+    def fit_with_folds(
+        cls, stages: Stages, leads: int, ridge: float | None
+    ) -> tuple[Self, list[Self]]:
+        """Also returns the regression without each fold or, with a `ridge`, just itself again."""
         profile_kw, trust = fit_profiles(stages)
-        weights = []
-        for origins in _origins_by_slot(stages):
-            given = predictors(stages, origins, leads, profile_kw, trust)
-            weights.append(_regress(given, _actual_kw(stages, origins, leads), ridge))
-        own = cls(profile_kw, trust, np.array(weights))
+        sums = [
+            _Sums.by_fold(
+                predictors(stages, origins, leads, profile_kw, trust),
+                _actual_kw(stages, origins, leads),
+                _folds(stages, origins, 1 if ridge else FOLDS),
+            )
+            for origins in _origins_by_slot(stages)
+        ]
+        ridges = ridge or _cross_validated_ridges(sums)
+        weights = np.array([one.weights(ridges) for one in sums])
+        whole = cls(profile_kw, trust, weights)._blended(stages)
+        if ridge:
+            return whole, [whole]
+        by_fold = np.stack([one.weights_without_each_fold(ridges) for one in sums], axis=1)
+        return whole, [whole._replace(weights=weights) for weights in by_fold]
+
+    def _blended(self, stages: Stages) -> Self:
+        own, leads = self, self.leads
         if not stages.timeline.forecasts:
             return own
         by_slot = _origins_by_slot(stages)
@@ -88,15 +109,22 @@ class Analogs(NamedTuple):
     """How much of the day before and of the horizon is unknown; infinite for no day at all."""
 
     @classmethod
-    def fit(cls, stages: Stages, regression: Regression) -> tuple[Self, float]:
-        """Also returns the mean absolute error of the net load, in kW."""
-        by_slot, leads = _origins_by_slot(stages), regression.leads
+    def fit(cls, stages: Stages, by_fold: Sequence[Regression]) -> tuple[Self, float]:
+        """Each day is forecast by the regression for its fold, so that its error is an honest one.
+
+        Also returns the mean absolute error of the net load, in kW.
+        """
+        by_slot, leads = _origins_by_slot(stages), by_fold[0].leads
         shape = (stages.a_day, max(map(len, by_slot)))
         errors = np.zeros((*shape, leads, 3), dtype=np.float32)
         summaries = np.zeros((*shape, _summary(errors[0]).shape[1]), dtype=np.float32)
         gaps, net_errors_kw = np.full(shape, np.inf), []
         for slot, origins in enumerate(by_slot):
-            forecast, days = regression.forecast(stages, origins), slice(len(origins))
+            forecast, days = Forecast(*np.empty((2, len(origins), leads, 3))), slice(len(origins))
+            for own, fold in zip(by_fold, _folds(stages, origins, len(by_fold)), strict=True):
+                if fold.any():
+                    power_kw, scale = own.forecast(stages, origins[fold])
+                    forecast.power_kw[fold], forecast.scale[fold] = power_kw, scale
             error_kw = _actual_kw(stages, origins, leads) - forecast.power_kw
             day_before_kw = stages.power_kw(stages.at(origins, np.arange(-stages.a_day, 0)))
             errors[slot, days] = or_else(error_kw, 0.0) / forecast.scale
@@ -146,17 +174,56 @@ def _actual_kw(stages: Stages, origins: Ints, leads: int) -> Floats:
     return stages.power_kw(stages.at(origins, np.arange(leads)))
 
 
-def _regress(given: Predictors, actual_kw: Floats, ridge: float) -> Floats:
-    """Weights by lead, series and term. The penalty counts as `ridge` days that say zero."""
-    # A day without a history says little about days that have one.
-    days = np.isfinite(actual_kw) * (_BARE_DAY_WEIGHT + given.coverage)[:, None, None]
-    target = np.moveaxis(or_else(actual_kw - given.base_kw, 0.0) / given.scale, 0, -1)
-    terms = np.moveaxis(given.terms_kw / given.scale[..., None], 0, -1).copy()
-    weighted = terms * np.moveaxis(days, 0, -1)[:, :, None]
-    gram = weighted @ terms.mT
-    a_day = gram.diagonal(axis1=2, axis2=3).mean(axis=2) / np.maximum(days.sum(axis=0), 1e-9)
-    penalty = (ridge * a_day + 1e-9)[..., None]
-    return solve_ridge(gram, weighted @ target[..., None], penalty)[..., 0]
+def _folds(stages: Stages, origins: Ints, count: int) -> Flags:
+    """By fold and origin, whether it belongs there."""
+    return np.asarray(fold_of(stages.timeline.day[origins]) % count == np.arange(count)[:, None])
+
+
+class _Sums(NamedTuple):
+    """The normal equations of one slot, by fold, lead and series."""
+
+    gram: Floats
+    moments: Floats
+    squares: Floats
+    a_day: Floats
+    """By lead and series: the penalty that counts as one day that says zero."""
+
+    @classmethod
+    def by_fold(cls, given: Predictors, actual_kw: Floats, folds: Flags) -> Self:
+        # A day without a history says little about days that have one.
+        days = np.isfinite(actual_kw) * (_BARE_DAY_WEIGHT + given.coverage)[:, None, None]
+        target = or_else(actual_kw - given.base_kw, 0.0) / given.scale
+        columns = np.concatenate([given.terms_kw / given.scale[..., None], target[..., None]], -1)
+        columns *= np.sqrt(days)[..., None]
+        parts = (np.moveaxis(columns[fold], 0, -1).copy() for fold in folds)
+        sums = np.array([part @ part.mT for part in parts])
+        gram = sums[..., :-1, :-1]
+        size = gram.sum(axis=0).diagonal(axis1=2, axis2=3).mean(axis=2)
+        a_day = size / np.maximum(days.sum(axis=0), 1e-9)
+        return cls(gram, sums[..., :-1, -1:], sums[..., -1, -1], a_day)
+
+    def weights(self, ridge: Floats | float) -> Floats:
+        """By lead, series and term."""
+        return self._solved(self.gram.sum(axis=0), self.moments.sum(axis=0), ridge)
+
+    def weights_without_each_fold(self, ridge: Floats | float) -> Floats:
+        gram, moments = (sums.sum(axis=0) - sums for sums in (self.gram, self.moments))
+        return self._solved(gram, moments, ridge)
+
+    def held_out_error(self, ridge: float) -> Floats:
+        """By lead and series."""
+        weights = self.weights_without_each_fold(ridge)[..., None]
+        change = (weights.mT @ (self.gram @ weights - 2 * self.moments))[..., 0, 0]
+        return np.asarray((self.squares + change).sum(axis=0))
+
+    def _solved(self, gram: Floats, moments: Floats, ridge: Floats | float) -> Floats:
+        return solve_ridge(gram, moments, (ridge * self.a_day + 1e-9)[..., None])[..., 0]
+
+
+def _cross_validated_ridges(sums: Sequence[_Sums]) -> Floats:
+    """By lead and series. All slots choose together, since one has too few days to tell."""
+    errors = np.array([sum(one.held_out_error(ridge) for one in sums) for ridge in RIDGES])
+    return np.asarray(RIDGES[best_ridge(np.maximum(errors, 0.0))])
 
 
 def _summary(power_kw: np.ndarray) -> np.ndarray:

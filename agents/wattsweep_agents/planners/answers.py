@@ -11,12 +11,12 @@ from wattsweep_agents.planners.trying_out import (
     levels_may_fail,
     plain_commands,
 )
-from wattsweep_envs.plant.commands import Command
+from wattsweep_envs.plant.commands import Command, above_floor
 from wattsweep_envs.plant.physics import UNLIMITED_KW, Interval, interval_at
 from wattsweep_envs.simulation.operation import Commander, command_table
 from wattsweep_envs.simulation.rollout import Controller, holding_power
 from wattsweep_envs.support.arrays import Floats, Ints
-from wattsweep_envs.support.jit import compiled
+from wattsweep_envs.support.jit import compiled, interpreted
 
 
 def commander_of(horizon: Horizon, plan: Plan) -> Commander:
@@ -40,9 +40,7 @@ def _deciding_ahead(horizon: Horizon, plan: Plan) -> Commander:
     rivals = plain_commands(grid.plant)
 
     def command(rows: Ints, soc: Floats, peaks_kw: Floats) -> Command:
-        after = curves(rows, peaks_kw)
-        levels = horizon.command(rows, after)
-        levels = schedule.over(levels, rows, soc, peaks_kw) if schedule else levels
+        after, levels = _under_caps(horizon, curves(rows, peaks_kw), rows, soc, peaks_kw)
         if not (tried := may_fail[rows]).any():
             return levels
         table, rows = command_table(timeline, rows, levels), rows[tried]
@@ -51,6 +49,9 @@ def _deciding_ahead(horizon: Horizon, plan: Plan) -> Commander:
         if schedule:
             floor, cap_kw = schedule.floor[rows], levels.import_cap_kw[tried]
             penalty = horizon.penalty(stages.prices(rows, horizon.params.leads(stages)))
+        if horizon.running and grid.plant.mode_bits:
+            # No inverter holds the cap, so whatever passes it is billed.
+            penalty += horizon.running.price_per_kw(rows) / grid.plant.step_hours
         table[tried] = best_commands(
             grid,
             table[tried],
@@ -66,6 +67,20 @@ def _deciding_ahead(horizon: Horizon, plan: Plan) -> Commander:
         return Command(*table.T)
 
     return command
+
+
+def _under_caps(
+    horizon: Horizon, after: Floats, rows: Ints, soc: Floats, free_kw: Floats
+) -> tuple[Floats, Command]:
+    """The cost curves with any risk of a peak, and their levels under any cap and floor."""
+    if (schedule := horizon.schedule) is None:
+        return after, horizon.command(rows, after)
+    if horizon.running is None:
+        return after, schedule.over(horizon.command(rows, after), rows, soc, free_kw)
+    cap_kw, risk = horizon.running.at(rows, soc, free_kw, horizon.grid.cells)
+    after = after + risk
+    with interpreted():
+        return after, above_floor(horizon.command(rows, after), schedule.floor[rows], cap_kw)
 
 
 @compiled

@@ -1,6 +1,6 @@
 """Planning over the coming hours: from scenarios and prices to cost curves, and on to commands."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from pydantic import Field, PositiveFloat
@@ -8,6 +8,7 @@ from pydantic import Field, PositiveFloat
 from wattsweep_agents.forecasting.stages import NET_LOAD, PRICES, Stages
 from wattsweep_agents.planners.backwards import Caps, mean_curves
 from wattsweep_agents.planners.levels import Exchange, command_from_curves
+from wattsweep_agents.planners.peaks.running import STAND_INS, RunningCaps
 from wattsweep_agents.planners.soc_grid import soc_grid
 from wattsweep_agents.shaving.shaver import Shaver
 from wattsweep_envs.plant.commands import CHARGE, EXPORT, Command
@@ -32,16 +33,21 @@ class HorizonParams(Spec):
     sale_margin: float = Field(0.05, ge=0, le=0.5)
     """The share of the selling price that is given up to store a surplus now, rather than count on
     more later. It never holds back a sale from the battery."""
-    forecast_ridge: PositiveFloat = 10.0
-    """How hard forecasts are pulled to the usual profile, in days of data."""
+    forecast_ridge: PositiveFloat | None = 10.0
+    """How hard forecasts are pulled to the usual profile, in days of data. With `null`, it is
+    chosen for each series and lead by cross-validation within the training blocks."""
     soc_cells: int = Field(20, ge=2, le=400)
     """The cells in the grid of charge levels."""
     peak_penalty: PositiveFloat = 6.0
     """What a plan pays for each kWh above the import cap, in multiples of the mean price."""
     peak_floor: float = Field(0.0, ge=-1, le=1)
-    """A SoC that is added to the fitted floor, which is kept for peaks that no forecast shows."""
-    cap_scale: PositiveFloat = 1.0
-    """A factor on the import caps that were fitted on the training months."""
+    """A SoC that is kept for peaks that no forecast shows, on top of any fitted floor."""
+    cap_scale: PositiveFloat | None = 1.0
+    """With `null`, import caps are chosen while running. With a number, they are fitted once to
+    the training months, and multiplied by it."""
+    peak_caution: PositiveFloat = 1.0
+    """With caps that are chosen while running, a factor on how far the load is expected to stray
+    from that of the last weeks."""
 
     def leads(self, stages: Stages) -> int:
         """The present stage and those after it."""
@@ -52,11 +58,21 @@ class Horizon:
     """A plant's plans on one timeline."""
 
     def __init__(
-        self, stages: Stages, plant: Plant, params: HorizonParams, shaver: Shaver | None = None
+        self,
+        stages: Stages,
+        plant: Plant,
+        params: HorizonParams,
+        shaver: Shaver | None = None,
+        arrays: Mapping[str, np.ndarray] | None = None,
     ) -> None:
+        """`arrays` are a planner's. Without a shaver, they may let it choose caps as it runs."""
         self.stages, self.params = stages, params
         self.schedule = None if shaver is None else shaver.schedule(stages.timeline, plant)
-        plant = _within_modes(plant)
+        plant, self.running = _within_modes(plant), None
+        if arrays and STAND_INS in arrays and stages.timeline.ledger.tariff.demand:
+            caution, floor = params.peak_caution, params.peak_floor
+            self.running = RunningCaps(stages, plant, arrays, caution, floor)
+            self.schedule = self.running.planned
         self.grid = soc_grid(plant, params.soc_cells)
         self._exchange = Exchange.of(plant)
         self._stage_grid = soc_grid(plant._replace(step_hours=stages.hours), params.soc_cells)

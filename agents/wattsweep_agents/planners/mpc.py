@@ -30,7 +30,7 @@ class MpcPolicy(PlannerPolicy[MpcParams]):
 
     def planning(self, timeline: Timeline, plant: Plant) -> tuple[Horizon, Plan]:
         stages, params = self.stages(timeline), self.params
-        horizon = Horizon(stages, plant, params, self.shaver)
+        horizon = Horizon(stages, plant, params, self.shaver, self.arrays)
         regression, analogs = Regression.among(self.arrays), Analogs.among(self.arrays)
 
         def plan(origins: Ints, caps_kw: Floats | None) -> Floats:
@@ -64,7 +64,8 @@ class Mpc(Planner[MpcParams]):
 
     def fit(self) -> tuple[dict[str, np.ndarray], dict[str, float]]:
         stages = Stages(self.scenario.observed)
-        regression = Regression.fit(stages, self.params.leads(stages), self.params.forecast_ridge)
-        analogs, error_kw = Analogs.fit(stages, regression)
+        leads, ridge = self.params.leads(stages), self.params.forecast_ridge
+        regression, by_fold = Regression.fit_with_folds(stages, leads, ridge)
+        analogs, error_kw = Analogs.fit(stages, by_fold)
         self.steps = int(stages.is_known.sum())
         return regression._asdict() | analogs._asdict(), {"forecast_error_kw": error_kw}

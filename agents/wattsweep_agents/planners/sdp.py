@@ -6,6 +6,8 @@ weather. So the features come from a plan for the point forecast, which knows th
 physics, and the regression learns how far such a plan can be believed.
 """
 
+import itertools
+import math
 from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple
 
@@ -13,7 +15,7 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 
 from wattsweep_agents.forecasting.forecaster import Regression
-from wattsweep_agents.forecasting.ridge import solve_ridge
+from wattsweep_agents.forecasting.ridge import FOLDS, RIDGES, best_ridge, fold_of, solve_ridge
 from wattsweep_agents.forecasting.stages import NET_LOAD, Stages
 from wattsweep_agents.planners.horizon import Horizon, HorizonParams, Plan, in_batches
 from wattsweep_agents.planners.marginal_prices import with_marginal_prices
@@ -37,8 +39,9 @@ class SdpParams(HorizonParams):
     discount: Fraction = Field(0.993, gt=0)
     sweeps: int = Field(3, ge=1, le=100)
     """Passes back through the times of day. Each carries value one day further."""
-    value_ridge: PositiveFloat = 10.0
-    """How hard value functions are pulled to their mean at that time of day, in days of data."""
+    value_ridge: PositiveFloat | None = 10.0
+    """How hard value functions are pulled to their mean at that time of day, in days of data. With
+    `null`, it is chosen by cross-validation within the training blocks."""
     hindsight: Fraction = 0.3
     """How far training trusts the day that really followed, rather than the fitted curve. This
     is the weight after one hour, and it fades from there."""
@@ -77,10 +80,28 @@ def _outlook(
     return Outlook(plan_weight * curves, features, np.repeat(price, stages.rows_each, axis=1))
 
 
+def _training_outlook(horizon: Horizon, by_fold: list[Regression], plan_weight: float) -> Outlook:
+    """From forecasts that have not seen their day, or the fit would trust them too far."""
+    stages = horizon.stages
+    folds = fold_of(stages.timeline.day[stages.origins]) % len(by_fold)
+    parts = [
+        _outlook(horizon, by_fold[fold], plan_weight, at, horizon.caps_kw(at))
+        for fold in np.unique(folds)
+        for at in in_batches(stages.origins[folds == fold])
+    ]
+    in_time = np.argsort(np.argsort(folds, kind="stable"))
+    return Outlook(*(np.concatenate(part)[in_time] for part in zip(*parts, strict=True)))
+
+
 def _basis(features: Floats, mean: Floats, spread: Floats) -> Floats:
     """A constant, and the features held to the range that training saw."""
     scores = np.clip((features - mean) / spread, -_FURTHEST_SPREADS, _FURTHEST_SPREADS)
     return np.concatenate([np.ones_like(scores[..., :1]), scores], axis=-1)
+
+
+def _penalty(ridge: float, basis: Floats) -> Floats:
+    """The constant is free, so the highest ridge leaves one curve for each time of day: a timer."""
+    return np.array([1e-6] + [ridge] * (basis.shape[-1] - 1))
 
 
 class SdpPolicy(PlannerPolicy[SdpParams]):
@@ -96,7 +117,7 @@ class SdpPolicy(PlannerPolicy[SdpParams]):
     def planning(self, timeline: Timeline, plant: Plant) -> tuple[Horizon, Plan]:
         stages, arrays = self.stages(timeline), self.arrays
         horizon, regression = (
-            Horizon(stages, plant, self.params, self.shaver),
+            Horizon(stages, plant, self.params, self.shaver, arrays),
             Regression.among(arrays),
         )
 
@@ -140,38 +161,75 @@ class Sdp(Planner[SdpParams]):
         "value_ridge": {"log": [1, 200]},
         "hindsight": {"uniform": [0.0, 0.9]},
     }
+    defaults_with_control: ClassVar[Mapping[str, Any]] = {
+        **Planner.defaults_with_control,
+        "value_ridge": None,
+    }
+    space_with_control: ClassVar[Mapping[str, Any]] = {"forecast_ridge": None, "value_ridge": None}
 
     def fit(self) -> tuple[dict[str, np.ndarray], dict[str, float]]:
         stages = Stages(with_marginal_prices(self.scenario.observed, self.price_shifts))
         params = self.params
-        horizon = Horizon(stages, self.scenario.plant, params, self.shaver)
-        regression = Regression.fit(stages, params.leads(stages), params.forecast_ridge)
+        leads = params.leads(stages)
+        regression, by_fold = Regression.fit_with_folds(stages, leads, params.forecast_ridge)
+        fitted = regression._asdict() | self.stand_ins
+        horizon = Horizon(stages, self.scenario.plant, params, self.shaver, fitted)
         plan_weight = 1 / (1 + (len(stages.origins) / stages.a_day / _FEW_DAYS) ** 2)
-        batches = in_batches(stages.origins)
-        parts = [
-            _outlook(horizon, regression, plan_weight, at, horizon.caps_kw(at)) for at in batches
-        ]
-        outlook = Outlook(*map(np.concatenate, zip(*parts, strict=True)))
+        outlook = _training_outlook(horizon, by_fold, plan_weight)
         mean, spread = outlook.features.mean(axis=(0, 1)), outlook.features.std(axis=(0, 1))
         # A feature that never moved in training has no weight, and must not amplify rounding.
         spread = np.where(spread > 1e-9 * (1 + np.abs(mean)), spread, np.inf)
 
         basis = _basis(outlook.features, mean, spread)
-        weights, metrics = self._iterate(horizon, self._times_of_day(stages, outlook, basis))
+        ridge = params.value_ridge or self._cross_validated_ridge(horizon, outlook, basis)
+        weights, metrics = self._iterate(horizon, self._times_of_day(stages, outlook, basis, ridge))
         arrays = {
             "plan_weight": np.array(plan_weight),
             "feature_mean": mean,
             "feature_spread": spread,
             "value_weights": weights.reshape(stages.a_day, stages.rows_each, *weights.shape[1:]),
         }
-        return regression._asdict() | arrays, metrics
+        return regression._asdict() | arrays, metrics | {"value_ridge": ridge}
 
-    def _times_of_day(self, stages: Stages, outlook: Outlook, basis: Floats) -> list[_TimeOfDay]:
+    def _cross_validated_ridge(self, horizon: Horizon, outlook: Outlook, basis: Floats) -> float:
+        """The penalty that best predicts, on held-out weeks, what stored energy really was worth.
+
+        The targets of value iteration would not do: they are mostly the fit's own values.
+        """
+        stages, grid = horizon.stages, horizon.grid
+        discount = self.params.discount**grid.plant.step_hours
+        cap_kw, penalty = self._cap_kw(horizon), self.params.peak_penalty * outlook.price.mean()
+        after = _with_hindsight(grid, stages.intervals, cap_kw, penalty, discount)
+        # The end of a block would teach that stored energy is worth nothing.
+        unknown, rows = np.cumsum(~stages.is_known), stages.origins
+        ends = np.minimum(rows + stages.timeline.rows_in(24), len(unknown) - 1)
+        is_telling = (unknown[ends] == unknown[rows]) & (stages.place[rows] == 0)
+        worth = np.diff(after[rows] / outlook.price[:, 0] - outlook.prior[:, 0])
+        slots, folds = stages.slot[stages.of_row[rows]], fold_of(stages.timeline.day[rows])
+        penalties = np.array([_penalty(ridge, basis) for ridge in RIDGES])
+        errors = np.zeros(len(RIDGES))
+        for slot, fold in itertools.product(range(stages.a_day), range(FOLDS)):
+            seen, held = (
+                is_telling & (slots == slot) & at for at in (folds != fold, folds == fold)
+            )
+            given = basis[seen, 0]
+            weights = solve_ridge(given.T @ given, given.T @ worth[seen], penalties)
+            errors += ((basis[held, 0] @ weights - worth[held]) ** 2).sum(axis=(1, 2))
+        return float(RIDGES[best_ridge(errors)])
+
+    def _cap_kw(self, horizon: Horizon) -> Floats:
+        rows, schedule = np.arange(len(horizon.stages.timeline)), horizon.schedule
+        if schedule is None:
+            return np.full(len(rows), np.inf)
+        return schedule.binding_kw(rows, schedule.target_kw * schedule.share)
+
+    def _times_of_day(
+        self, stages: Stages, outlook: Outlook, basis: Floats, ridge: float
+    ) -> list[_TimeOfDay]:
         is_known = np.asarray(stages.is_known)
         known = np.flatnonzero(is_known)
         time_of_day = stages.slot[stages.of_row[known]] * stages.rows_each + stages.place[known]
-        penalty = np.array([1e-6] + [self.params.value_ridge] * (basis.shape[-1] - 1))
-        times = []
+        penalty, times = _penalty(ridge, basis), []
         for time in range(stages.a_day * stages.rows_each):
             rows = known[time_of_day == time]
             at = (np.searchsorted(stages.origins, rows, side="right") - 1, stages.place[rows])
@@ -189,12 +247,7 @@ class Sdp(Planner[SdpParams]):
         self, horizon: Horizon, times: list[_TimeOfDay]
     ) -> tuple[Floats, dict[str, float]]:
         timeline = with_marginal_prices(self.scenario.timeline, self.price_shifts)
-        grid, schedule = horizon.grid, horizon.schedule
-        hours, cap_kw = grid.plant.step_hours, np.full(len(timeline), np.inf)
-        if schedule is not None:
-            cap_kw = schedule.binding_kw(
-                np.arange(len(timeline)), schedule.target_kw * schedule.share
-            )
+        grid, hours, cap_kw = horizon.grid, horizon.grid.plant.step_hours, self._cap_kw(horizon)
         discount, hindsight = self.params.discount**hours, self.params.hindsight**hours
         weights = np.zeros((len(times), times[0].basis.shape[1], grid.cells + 1))
         # The cost to come from the start of each row, over that of an empty battery.
@@ -214,6 +267,21 @@ class Sdp(Planner[SdpParams]):
         change = np.abs(to_come - previous).sum() / max(np.abs(to_come).sum(), 1e-12)
         full_battery = -to_come[timeline.is_known, -1].mean()
         return weights, {"value_change": float(change), "full_battery_value": float(full_battery)}
+
+
+@compiled
+def _with_hindsight(
+    grid: SocGrid, intervals: Floats, cap_kw: Floats, penalty: float, discount: float
+) -> Floats:
+    """The cost curve after each row, knowing all that follows up to the next gap."""
+    after, before = np.zeros((len(intervals), grid.cells + 1)), np.zeros(grid.cells + 1)
+    for row in range(len(intervals) - 1, 0, -1):
+        now = interval_at(intervals, row)
+        if not math.isnan(now.load_kw + now.pv_kw + now.wind_kw + now.buy + now.sell):
+            back_up_under_cap(grid, now, cap_kw[row], penalty, after[row], before)
+            for level in range(len(before)):
+                after[row - 1, level] = discount * (before[level] - before[0])
+    return after
 
 
 @compiled

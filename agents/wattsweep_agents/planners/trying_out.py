@@ -13,7 +13,7 @@ import numpy as np
 from wattsweep_agents.forecasting.predictors import HISTORY_DAYS
 from wattsweep_agents.forecasting.stages import POWERS, PRICES
 from wattsweep_agents.planners.soc_grid import SocGrid, cost_to_come
-from wattsweep_envs.plant.commands import Command, above_floor, command_at
+from wattsweep_envs.plant.commands import Command, above_floor, command_at, reach, replaced
 from wattsweep_envs.plant.inverter import carry_out
 from wattsweep_envs.plant.physics import UNLIMITED_KW, Plant, interval_at, is_curved, meter_kw
 from wattsweep_envs.plant.sending import as_taken
@@ -24,6 +24,8 @@ from wattsweep_envs.views.forecasts import or_else
 
 _RATES = (1.0, 0.5, 0.25, 0.125)
 """The shares of full power at which charging and exporting are tried."""
+_STORED_SHARES = (0.03, 0.06, 0.12, 0.18, 0.25, 0.35, 0.5, 0.7)
+"""Under an export limit, the shares of full power up to which storing a surplus is tried."""
 _PERSISTENCE = 0.8
 """The share of a difference from another day that is expected to last an hour."""
 _TIE = 1e-9
@@ -88,11 +90,19 @@ def best_commands(
     `intervals` are from `guesses`. Each kWh above the cap costs `penalty`.
     """
     plant, best = grid.plant, planned.copy()
+    # Storing only what the limit would curtail keeps room for more, and no level says that.
+    is_limited = 0 < plant.export_limit_kw < UNLIMITED_KW and not plant.mode_bits
+    count = len(rivals) + len(_STORED_SHARES) * is_limited
     for i in range(len(soc)):
         tie = _TIE * (abs(after[i, 0] - after[i, -1]) + _TIE)
         least = math.inf
-        for rival in range(-1, len(rivals)):
-            command = command_at(planned, i) if rival < 0 else command_at(rivals, rival)
+        for rival in range(-1, count):
+            command = command_at(planned, i)
+            if rival >= len(rivals):
+                store_to = soc[i] + _STORED_SHARES[rival - len(rivals)] * reach(plant)[0]
+                command = replaced(command, store_to=store_to, charge_to=0.0, export_to=1.0)
+            elif rival >= 0:
+                command = command_at(rivals, rival)
             command = above_floor(command, floor[i], cap_kw[i])
             sent, cost = as_taken(plant, command, soc[i], interval_at(intervals[i], 0).sell), 0.0
             for guess in range(intervals.shape[1]):

@@ -27,7 +27,10 @@ PLANNERS: dict[str, type[Planner[Any]]] = {"sdp": Sdp, "mpc": Mpc}
 
 
 def planner_params(name: GuideName, written: Mapping[str, Any]) -> Any:
-    return validate(PLANNERS[name].Params, written, f"guide_params of {name}")
+    """With every key set. A learner's checkpoint fits only the guide that it was trained with, so
+    a guide keeps the planner's plain defaults, and the caps that are fitted once."""
+    kind = PLANNERS[name].Params
+    return kind(**validate(kind, written, f"guide_params of {name}").model_dump())
 
 
 @dataclass(frozen=True, eq=False)

@@ -116,6 +116,22 @@ class CapSchedule(NamedTuple):
     floor: Floats
     """By row."""
 
+    @classmethod
+    def holding(
+        cls, applies: Flags, target_kw: Floats, share: Floats, *, has_steps: Flags, floor: float
+    ) -> "CapSchedule":
+        """With targets that do not rise as the battery empties, and one floor."""
+        return cls(
+            applies=applies,
+            target_kw=target_kw,
+            rise_kw=np.zeros(target_kw.shape),
+            share=np.where(has_steps, share * _BELOW_THE_TOP, share),
+            settles_at=np.where(has_steps, _WITHIN_REACH, _NEVER),
+            empty_soc=0.0,
+            rising_soc=1.0,
+            floor=np.full(len(applies), floor),
+        )
+
     def by_charge_kw(self, rows: Ints, soc: Floats, free_kw: Floats) -> Floats:
         """Each charge's cap, whether or not it applies at those rows."""
         with interpreted():

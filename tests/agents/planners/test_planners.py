@@ -150,7 +150,7 @@ def test_forecasts_learn_persistence_and_scenarios_span_the_outcomes():
     scenario = make_scenario(frame)
     training, stages = Stages(scenario.training.timeline), Stages(scenario.timeline)
     regression = Regression.fit(training, leads=13, ridge=10)
-    analogs, _ = Analogs.fit(training, regression)
+    analogs, _ = Analogs.fit(training, [regression])
 
     origins = np.concatenate(scenario.blocks("validation"))
     forecast = regression.forecast(stages, origins)

@@ -19,7 +19,8 @@ def test_a_learner_starts_as_the_planner_with_its_guides_parameters():
 
     hasty = {"discount": 0.9}
     guided_kw = powers_kw("direct", guide="sdp", guide_params=hasty)
-    np.testing.assert_allclose(guided_kw, powers_kw("sdp", **hasty), atol=1e-3)
+    plain = find_agent("sdp").Params(**hasty).model_dump()
+    np.testing.assert_allclose(guided_kw, powers_kw("sdp", **plain), atol=1e-3)
     assert np.abs(guided_kw - powers_kw("direct", guide="sdp")).max() > 1
 
 

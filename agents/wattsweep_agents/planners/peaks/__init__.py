@@ -1,0 +1,1 @@
+"""Choosing the import cap, and the charge to keep for it, while a planner runs."""
