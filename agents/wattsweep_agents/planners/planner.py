@@ -43,7 +43,7 @@ _SELF_USE = "leaves_it_to_self_use"
 _EXTRA_ARRAYS = (STAND_INS, _SELF_USE, *SHIFT_ARRAYS)
 _OPTIONAL_ARRAYS = ("blend", *_EXTRA_ARRAYS)
 _PEAK_SPACE = {
-    "peak_penalty": {"log": [2, 20]},
+    "peak_penalty": {"log": [1, 12]},
     "cap_scale": {"choice": [None, 1.0]},
     "peak_caution": {"log": [0.6, 1.6]},
 }

@@ -118,14 +118,14 @@ class CapSchedule(NamedTuple):
 
     @classmethod
     def holding(
-        cls, applies: Flags, target_kw: Floats, share: Floats, *, has_steps: Flags, floor: float
+        cls, applies: Flags, target_kw: Floats, *, has_steps: Flags, floor: float
     ) -> "CapSchedule":
         """With targets that do not rise as the battery empties, and one floor."""
         return cls(
             applies=applies,
             target_kw=target_kw,
             rise_kw=np.zeros(target_kw.shape),
-            share=np.where(has_steps, share * _BELOW_THE_TOP, share),
+            share=np.where(has_steps, _BELOW_THE_TOP, 1.0),
             settles_at=np.where(has_steps, _WITHIN_REACH, _NEVER),
             empty_soc=0.0,
             rising_soc=1.0,

@@ -19,8 +19,6 @@ from wattsweep_envs.support.arrays import Floats, Ints
 STAND_INS = "stand_ins_kw"
 """The array of a planner that chooses its caps while it runs."""
 _TRADING_CELLS = 20
-_SHARE_OF_A_MEAN = 0.95
-"""Where a step bills the mean of several days, the rest of it makes up for a bad one."""
 
 
 class RunningCaps:
@@ -43,11 +41,9 @@ class RunningCaps:
             timeline.memo[key] = outlook_by_day(stages, recent, self._store, grid)
         self._outlook = timeline.memo[key]
         self._may_rise = np.array([not charge.steps for charge in charges])
-        is_mean = np.array([charge.highest_days > 1 for charge in charges]) & ~self._may_rise
         self._lowest = CapSchedule.holding(
             charges_apply(timeline),
             self._outlook.target_kw[recent.day_of_row],
-            np.where(is_mean, _SHARE_OF_A_MEAN, 1.0),
             has_steps=~self._may_rise,
             floor=min(plant.soc_min + max(floor, 0.0), plant.soc_max),
         )
