@@ -31,7 +31,6 @@ nav:
       - index.md
       - setup.md
       - your-own-data.md
-      - sizing.md
   - How to:
       - Search and compare:
           - sweeps.md
@@ -42,6 +41,8 @@ nav:
           - python.md
           - extending.md
       - Plan a site:
+          - sizing.md
+          - markets.md
           - farm-design.md
       - Run a battery:
           - export.md

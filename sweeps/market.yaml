@@ -7,4 +7,4 @@ final_seeds: 2
 
 agents:
   thresholds: {trials: 30}
-  storage-value: {trials: 6}
+  storage-value: {trials: 5}

@@ -29,7 +29,7 @@ from wattsweep.live.config import DriveConfig
 from wattsweep.sweep.spec import SweepSpec
 from wattsweep_agents.interface.agent import Agent
 from wattsweep_agents.interface.registry import agent_names, find_agent, is_built_in
-from wattsweep_envs.scenarios.scenario import Scenario
+from wattsweep_envs.scenarios.scenario import Scenario, load_scenario
 from wattsweep_envs.scenarios.spec import ScenarioSpec
 from wattsweep_envs.views.plugins import described_features, described_reward_terms
 from wattsweep_envs.views.view import View
@@ -153,8 +153,14 @@ def variants_of(agent: type[Agent[Any]]) -> Iterator[tuple[str, str, str]]:
         there = dict(agent.params_on(scenario, params)), agent.search_space_for(scenario)
         yield setting, changes(defaults, there[0]), changes(space, there[1])
         defaults, space = there
+    market, installed = load_scenario("demo-market"), scenario_with("With `control`")
+    yield (
+        "In a market",
+        changes(dict(agent.params_on(installed, params)), dict(agent.params_on(market, params))),
+        changes(agent.search_space_for(installed), agent.search_space_for(market)),
+    )
     if "guide" in defaults:
-        guided = agent.params_on(scenario_with("With `control`"), agent.Params(guide="sdp"))
+        guided = agent.params_on(installed, agent.Params(guide="sdp"))
         yield "With a `guide`", changes(defaults | {"guide": "sdp"}, dict(guided)), ""
 
 

@@ -106,10 +106,13 @@ def answer(policy: DeployedPolicy, request: pd.DataFrame) -> pd.DataFrame:
         last = now if is_measured[now] or "mode" not in names else now - step
         history = measured[is_measured & (measured.index < last)]
         history = pd.concat([history, measured[measured.index == last]])
-        if last != now and not is_measured.get(last, False):
+        if last != now and not policy.measurements:
+            history = pd.DataFrame(index=[last])
+        elif last != now and not is_measured.get(last, False):
             raise InputError(f"the row before {row['time']} is missing. Give its measurements.")
         if last == now:
-            record["power_kw"] = policy.act(history, row["soc"], spot)
+            given = None if "mode" in names else forecasts
+            record["power_kw"] = policy.act(history, row["soc"], spot, forecasts=given)
         if "mode" in names:
             peaks = [row.reindex(columns).fillna(0.0).tolist() for columns in peak_columns]
             command = policy.command(history, row["soc"], spot, peaks=peaks, forecasts=forecasts)

@@ -52,6 +52,13 @@ _INSTALLED_STATES = [
     ["hour", "price_gain", "net_load_forecast", "net_load_24h", "soc"],
 ]
 """With `control`, both tables choose among these."""
+_MARKET_STATES = [
+    ["hour", "relative_price", "soc"],
+    ["hour", "relative_price", "relative_price_4h", "soc"],
+]
+# Quantiles would put a spike in one bin with a merely high price. Trying every action on the same
+# step keeps one spike from favouring the action that happened to meet it.
+_MARKET_TABLE = {"binning": "even", "update": "all", "action_levels": 3}
 
 TabularParams = TypeVar("TabularParams", bound=QLearningParams)
 
@@ -67,6 +74,20 @@ class TabularAgent(Agent[TabularParams]):
         "bins": {"hour": {"choice": [12, 24]}},
         "episodes": 8000,
         "discount": {"uniform": [0.995, 0.9995]},
+    }
+    defaults_in_market: ClassVar[Mapping[str, Any]] = {
+        **_MARKET_TABLE,
+        "observation": ("hour", "relative_price", "soc"),
+        "bins": {"hour": 12, "relative_price": 60},
+        "episodes": 8000,
+        "discount": 0.998,
+        "smoothing": 0.02,
+    }
+    space_in_market: ClassVar[Mapping[str, Any]] = {
+        **_MARKET_TABLE,
+        "observation": {"choice": _MARKET_STATES},
+        "bins": {"hour": 12, "relative_price": {"choice": [40, 60]}},
+        "smoothing": {"uniform": [0.01, 0.1]},
     }
 
     def __init__(self, scenario: Scenario, params: TabularParams, seed: int) -> None:

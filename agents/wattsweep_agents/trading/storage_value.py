@@ -57,7 +57,7 @@ class StorageValueParams(Spec):
     """How many times the policy is replayed, and the networks are fitted to the outcome."""
     updates: PositiveInt = 1800
     """Gradient steps of each network, over all iterations."""
-    networks: PositiveInt = 3
+    networks: PositiveInt = 4
     """How many networks are fitted from different starts. Their outputs are averaged."""
     hidden_size: PositiveInt = 32
     """The units in each of the two hidden layers."""

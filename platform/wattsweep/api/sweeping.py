@@ -161,7 +161,11 @@ def _describe_scenarios(plan: Plan) -> Iterator[str]:
         for name, scenario in plan.scenarios.items():
             counts = [len(scenario.blocks(split)) for split in ("train", "validation", "test")]
             unit = f"{scenario.block_name}s"
-            yield "{}: {} training, {} validation and {} test {}".format(name, *counts, unit)
+            if test_from := scenario.spec.split.test_from:
+                text = "{0}: {1} training and {2} validation {4}, and one test run from {5}"
+            else:
+                text = "{0}: {1} training, {2} validation and {3} test {4}"
+            yield text.format(name, *counts, unit, test_from)
             yield from (f"  {remark}" for remark in _remarks(scenario))
         return
     yield f"{len(plan.scenarios)} scenarios from {len(set(plan.sites.values()))} site(s)"

@@ -112,10 +112,10 @@ def print_evaluation(result: dict[str, Any], *, as_json: bool) -> None:
 
 
 def _print_leaderboard(console: Console, board: Leaderboard) -> None:
-    unit = f"{board.block_word}{'s' * (board.test_blocks != 1)}"
+    unit = f"{board.block_word}{'s' * (board.blocks_shown != 1)}"
     kind = "in-sample" if board.in_sample else "test"
     unit += f" in {len(board.rotations) + 1} folds" if board.rotations else ""
-    _prose(console, f"{board.title}: {board.test_blocks} {kind} {unit}, {board.currency}")
+    _prose(console, f"{board.title}: {board.blocks_shown} {kind} {unit}, {board.currency}")
     table = make_table(
         "agent", "valid.\nshare", "test\nshare", "95% interval", "bill", "saving", "trials", "CPU"
     )

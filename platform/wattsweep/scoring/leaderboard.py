@@ -63,6 +63,11 @@ class Leaderboard(BaseModel):
         return next(row for row in self.agents if row.agent != CEILING)
 
     @property
+    def blocks_shown(self) -> int:
+        """`test_blocks`, but for one unbroken test run the weeks or months that it spans."""
+        return len(self.best.block_savings) or 1 if self.test_blocks == 1 else self.test_blocks
+
+    @property
     def title(self) -> str:
         is_transfer = self.trained_on != self.scenario
         return self.scenario + f", trained on {self.trained_on}" * is_transfer

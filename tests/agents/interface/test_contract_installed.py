@@ -32,6 +32,8 @@ ENTRIES = {
     "time-of-use": ("time-of-use", "energy", {}),
     "schedule": ("schedule", "energy", {}),
     "timer": ("timer", "energy", {}),
+    "thresholds": ("thresholds", "energy", {}),
+    "storage-value": ("storage-value", "energy", {"updates": 60, "networks": 2}),
     "mpc": ("mpc", "energy", {"scenarios": 3}),
     "sdp": ("sdp", "energy", {}),
     "q-learning": ("q-learning", "energy", {"episodes": 2000}),
@@ -156,7 +158,9 @@ def test_it_does_not_beat_the_optimum(entry):
     assert (own.block_bills >= optimal.block_bills - 1e-6).all()
 
 
-@pytest.mark.parametrize("entry", ["direct", "guided table", "sdp under caps", "peak-shaving"])
+@pytest.mark.parametrize(
+    "entry", ["direct", "storage-value", "guided table", "sdp under caps", "peak-shaving"]
+)
 def test_a_restore_between_rounds_changes_nothing(entry, tmp_path):
     first, second, scenario = new(entry), new(entry), SITES[ENTRIES[entry][1]]
     first.train(0.4)
@@ -168,7 +172,7 @@ def test_a_restore_between_rounds_changes_nothing(entry, tmp_path):
     )
 
 
-@pytest.mark.parametrize("entry", ["guided direct", "peak-shaving"])
+@pytest.mark.parametrize("entry", ["guided direct", "storage-value", "peak-shaving"])
 def test_held_out_blocks_leave_no_trace_in_the_policy(entry):
     tariff = ENTRIES[entry][1]
     scenario, frame = SITES[tariff], SITES[tariff].frame.copy()

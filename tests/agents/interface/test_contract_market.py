@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from wattsweep_agents import find_agent, load_policy
 from wattsweep_agents.deployment.bundle import write_bundle
+from wattsweep_agents.deployment.requests import RequestForm, answer
 from wattsweep_envs import InputError, load_scenario
 from wattsweep_envs.plant.commands import Command
 from wattsweep_envs.plant.sending import as_sent
@@ -119,3 +120,15 @@ def test_command_needs_the_price_of_its_interval_and_forecasts_per_kwh(tmp_path)
         policy.command(frame[[]], 0.5, frame["spot"])
     with pytest.raises(InputError, match=r"spot_forecast has values near .* per kWh"):
         policy.command(None, 0.5, frame["spot"], forecasts=1000 * frame["spot_forecast"])
+
+
+def test_a_served_model_answers_for_the_interval_of_the_row_with_a_soc(tmp_path):
+    write_bundle(tmp_path, trained("storage-value", 5), "storage-value", MARKET, {})
+    policy, frame = load_policy(tmp_path), MARKET.frame[["spot", "spot_forecast"]][:800]
+    request = frame.assign(time=[time.isoformat() for time in frame.index], soc=np.nan)
+    request.loc[now := frame.index[500], "soc"] = 0.5
+    (served,) = answer(policy, request).to_dict("records")
+    live = policy.command(None, 0.5, frame["spot"][:now], forecasts=frame["spot_forecast"])
+    keys = ("start", "mode", "charge_to", "export_to")
+    assert [served[key] for key in keys] == [live.to_dict()[key] for key in keys]
+    assert len(answer(policy, RequestForm(policy.manifest).example())) == 1

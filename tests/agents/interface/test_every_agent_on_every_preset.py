@@ -26,7 +26,8 @@ TINY_BUDGETS = {
 @cache
 def ten_days(preset):
     first = "2023-11" if "winter" in preset else "2023-06"
-    days = {"start": f"{first}-05", "end": f"{first}-14", "split": {"block_days": 2}}
+    split = {"block_days": 2} | ({"test_from": None} if "market" in preset else {})
+    days = {"start": f"{first}-05", "end": f"{first}-14", "split": split}
     return load_scenario({"preset": preset, **days})
 
 
