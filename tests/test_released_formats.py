@@ -9,11 +9,15 @@ import pytest
 
 import wattsweep
 from sweeping import run_trials
+from wattsweep.results.folder import SweepFolder
 from wattsweep.runner import launch
+from wattsweep.sizing.outputs import write_sizing
 from wattsweep_mlflow import Tracking
 
 FIXTURES = Path(__file__).parent / "fixtures"
-every_format = pytest.mark.parametrize("stored", ["format-1", "format-2"], indirect=True)
+every_format = pytest.mark.parametrize(
+    "stored", ["format-1", "format-2", "format-3"], indirect=True
+)
 
 
 @pytest.fixture
@@ -82,3 +86,26 @@ def test_a_bundle_commands_as_it_did(stored, kind):
             wanted["export_to"] = 1.0
             wanted["mode"] = wanted["mode"].replace("export", "no-charge")
         assert {key: command[key] for key in wanted} == pytest.approx(wanted, abs=1e-4)
+
+
+@pytest.mark.parametrize("stored", ["format-3"], indirect=True)
+def test_each_kind_of_bundle_gives_its_whole_commands(stored):
+    folder, expected = stored
+    frame = history(folder)
+    assert expected["commands"].keys() == {path.name for path in (folder / "bundles").iterdir()}
+    for kind, commands in expected["commands"].items():
+        policy = wattsweep.load_policy(folder / "bundles" / kind)
+        for rows, wanted in zip(range(200, 224, 3), commands, strict=True):
+            command = policy.command(frame.iloc[:rows], 0.4, peaks=[1.2]).to_dict()
+            assert {key: command[key] for key in wanted} == pytest.approx(wanted, abs=1e-4), kind
+
+
+@pytest.mark.parametrize("stored", ["format-3"], indirect=True)
+def test_a_study_and_a_sizing_give_what_they_gave(stored):
+    folder, expected = stored
+    overall = wattsweep.compare("study", home=folder / "runs").to_dict()["overall"]
+    assert {row["agent"]: row["mean_share"] for row in overall} == pytest.approx(
+        expected["mean_shares"]
+    )
+    sizing = write_sizing(SweepFolder.open(folder / "runs", "quotes-size"))
+    assert [candidate.npv for candidate in sizing.candidates] == pytest.approx(expected["npv"])
