@@ -234,7 +234,7 @@ class Timeline:
     def price_forecast(self, side: str) -> IssuedForecast | None:
         """That of `buy` or `sell`, with all that the tariff adds, if its series has one."""
         name = self._followed.get(side)
-        if self.tariff is None or name not in self.price_forecasts:
+        if self.tariff is None or name is None or name not in self.price_forecasts:
             return None
         if (key := (Timeline.price_forecast, side)) not in self.memo:
             forecast, place = self.price_forecasts[name], ("buy", "sell").index(side)

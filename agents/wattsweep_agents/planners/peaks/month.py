@@ -19,7 +19,7 @@ from wattsweep_agents.planners.soc_grid import SocGrid, back_up_under_cap
 from wattsweep_envs.billing.demand import DemandCharge
 from wattsweep_envs.plant.physics import interval_at
 from wattsweep_envs.support.arrays import Flags, Floats
-from wattsweep_envs.support.jit import compiled, inlined
+from wattsweep_envs.support.jit import compiled, inlined, interpreted
 
 _SPREAD = 0.019
 """Of the peak to come, as a share of the highest need plus the battery's power."""
@@ -118,7 +118,8 @@ def outlook_by_day(stages: Stages, recent: RecentDays, store: Store, grid: SocGr
         for index, charge in enumerate(charges):
             need_kw = needs_kw[:, index]
             to_come = _ToCome(
-                *(_peak_kw(need_kw, weights, charge, n) for n in (days_left, date.days_in_month)),
+                kw=_peak_kw(need_kw, weights, charge, days_left),
+                whole_month_kw=_peak_kw(need_kw, weights, charge, date.days_in_month),
                 spread_kw=_SPREAD * (need_kw.max() + min(store.discharge_kw, highest_kw[index])),
             )
             bill = partial(trading.bill, today, index, applies, days_left)
@@ -151,7 +152,8 @@ def _cap(
     price = (charge.cost(from_kw + width_kw) - charge.cost(from_kw)) / width_kw
 
     def cost(cap_kw: float) -> float:
-        peak_kw = expected_peak_kw.py_func(cap_kw, to_come.kw, to_come.spread_kw)
+        with interpreted():
+            peak_kw = expected_peak_kw(cap_kw, to_come.kw, to_come.spread_kw)
         return price * peak_kw + bill(cap_kw)
 
     target_kw = lowest_kw = max(to_come.kw - _SPREADS_BELOW * to_come.spread_kw, 0.0)
@@ -169,7 +171,8 @@ def _step(charge: DemandCharge, to_come: _ToCome, bill: TradingBill) -> tuple[fl
     tops_kw, prices, _ = charge.pieces
     tops_kw, rises = np.minimum(tops_kw, NO_CAP_KW), np.diff(prices, append=prices[-1])
     spread_kw = to_come.spread_kw + 1e-9
-    holds = np.array([chance_of_holding.py_func(kw, to_come.kw, spread_kw) for kw in tops_kw])
+    with interpreted():
+        holds = np.array([chance_of_holding(kw, to_come.kw, spread_kw) for kw in tops_kw])
     costs = prices + (1 - holds) * rises
     # A step that is likely to be lost would only keep the battery from trading.
     steps = np.flatnonzero((holds >= 0.5) & (tops_kw >= charge.minimum_kw)).tolist()

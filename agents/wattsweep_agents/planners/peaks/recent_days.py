@@ -114,7 +114,7 @@ def stand_ins_kw(stages: Stages) -> Floats:
     # The fullest day, at the same place in the four weeks or else in the week, and the latest.
     apart = places - np.arange(DAYS)[:, None]
     merit = 4 * known_share + (apart % 7 == 0) + (apart == 0) / 2 + np.linspace(0, 0.1, len(dates))
-    return np.nan_to_num(net_kw[merit.argmax(axis=1)])
+    return np.asarray(np.nan_to_num(net_kw[merit.argmax(axis=1)]))
 
 
 def _place(dates: pd.DatetimeIndex) -> Ints:
