@@ -87,7 +87,9 @@ class PpoLearner(ArrayLearner, PPOTorchLearner):
         # The lesser of the plain and the clipped objective, with a third of the graph to unwind.
         with torch.no_grad():
             clipped = ratio.clamp(1 - clip, 1 + clip) * advantages
-        policy_loss = -(ratio * advantages).clamp(max=clipped).mean()
+        # The two are equal within the clip range, where `clamp` would not pass the whole gradient.
+        plain = ratio * advantages
+        policy_loss = -torch.where(plain > clipped, clipped, plain).mean()
         squared_errors = (fwd_out[Columns.VF_PREDS] - batch[Columns.VALUE_TARGETS]).square()
         if config.vf_clip_param < math.inf:
             squared_errors = squared_errors.clamp(max=config.vf_clip_param)
