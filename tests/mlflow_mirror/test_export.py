@@ -47,7 +47,7 @@ def test_any_trial_with_a_checkpoint_is_exported(sweeps, tmp_path):
     (folder.checkpoints / "broken-000.zip").unlink()
     with pytest.raises(InputError, match=r"no whole checkpoint.*the dial came off"):
         export("dials", tmp_path / "none", agent="broken-000", home=folder.home)
-    with pytest.raises(InputError, match=r"no agent or trial 'dial-00'\. Did you mean"):
+    with pytest.raises(InputError, match=r"no agent or trial 'dial-00' on house\. Did you mean"):
         export("dials", tmp_path / "none", agent="dial-00", home=folder.home)
     assert not (tmp_path / "none").exists()
 

@@ -91,7 +91,8 @@ def test_a_hanging_artifact_store_holds_back_nothing_else(tracking, monkeypatch)
 
 def test_a_refused_run_holds_up_no_other(tracking):
     mirror(tracking, PARENT, TRIALS[0])
-    outcome = mirror(tracking, PARENT, replace(TRIALS[0], params={"n": "changed"}), *TRIALS[1:3])
+    refused = replace(TRIALS[0], params={"../n": "MLflow takes no name that reads as a path"})
+    outcome = mirror(tracking, PARENT, refused, *TRIALS[1:3])
     assert (outcome.behind, outcome.lacking_only_files) == (1, 0)
     assert len(runs_of(tracking)) == 4
 

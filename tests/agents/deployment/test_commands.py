@@ -91,7 +91,7 @@ def test_tomorrows_prices_may_come_late(planner):
         ({"history": HISTORY.iloc[::2]}, "history should have a row every 60 minutes"),
         ({"history": HISTORY.assign(pv="unavailable")}, r"history\['pv'\] is unavailable"),
         ({"history": HISTORY["load"]}, "history should be a DataFrame"),
-        ({"history": None}, "history needs at least one row"),
+        ({"history": None}, "history is None. Pass a DataFrame"),
         ({"forecasts": PRICES.rename("pv_forcast")}, "Did you mean 'pv_forecast'"),
     ],
 )
