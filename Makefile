@@ -1,4 +1,5 @@
-PYTHON ?= python3
+VERSION := $(shell cat .python-version)
+PYTHON ?= python$(VERSION)
 BIN := .venv/bin
 LOWEST := .venv-lowest
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
@@ -10,9 +11,9 @@ unexport PYTHONDONTWRITEBYTECODE
 
 setup: .venv/.installed
 
-.venv/.installed: pyproject.toml constraints.txt
+.venv/.installed: pyproject.toml constraints.txt .python-version
 	@echo "Installing into .venv; the first time takes a few minutes."
-	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	test -x $(BIN)/python$(VERSION) || $(PYTHON) -m venv --clear .venv
 	$(INSTALL) --editable ".[dev]"
 	@touch $@
 

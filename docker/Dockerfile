@@ -1,6 +1,6 @@
 # One image for the Ray head, the Ray workers and the MLflow server.
 # From the root of the repository:  docker build --file docker/Dockerfile --tag wattsweep:0.3.0 .
-FROM python:3.11.13-slim-bookworm
+FROM python:3.14.8-slim-bookworm
 
 ENV MLFLOW_DISABLE_TELEMETRY=true \
     NUMBA_CACHE_DIR=/tmp/numba \
@@ -12,7 +12,7 @@ WORKDIR /opt/wattsweep
 COPY . .
 # The CPU build of torch is gigabytes smaller. For GPUs, pass one such as --build-arg TORCH_BUILD=cu130.
 ARG TORCH_BUILD=cpu
-RUN pip install --no-cache-dir uv==0.13.15 \
+RUN pip install --no-cache-dir uv==0.14.1 \
     && uv pip install --system --no-cache --torch-backend "${TORCH_BUILD}" \
         --constraint constraints.txt ".[postgres]"
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,7 +28,7 @@ SOC_SLACK = 0.05
 """A battery's own estimate of its charge can pass 0 or 1 by a little."""
 _HOUR_S = 3600
 
-Series: TypeAlias = pd.Series | pd.DataFrame | Mapping[str, pd.Series]
+type Series = pd.Series | pd.DataFrame | Mapping[str, pd.Series]
 """One series, or several by name."""
 Peaks = float | Sequence[float | Sequence[float]]
 """For each demand charge, the month's peak so far or its daily peaks."""
@@ -37,7 +37,7 @@ Peaks = float | Sequence[float | Sequence[float]]
 def read_soc(soc: Any) -> float:
     try:
         value = float(soc)
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         value = math.nan
     if not -SOC_SLACK <= value <= 1 + SOC_SLACK:
         hint = f" For {value:g}%, pass {value / 100:g}." if 1 < value <= 105 else ""

@@ -1,9 +1,10 @@
 """The one interface of rules, planners, tables and networks."""
 
 from abc import ABC, abstractmethod
+from annotationlib import Format, get_annotations
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from wattsweep_agents.interface.policy import CausalPolicy, Policy
 from wattsweep_agents.interface.registry import is_built_in
@@ -22,7 +23,7 @@ def _keys_for(
     return {**keys, **in_market} if scenario.is_market else keys
 
 
-class Agent(ABC, Generic[ParamsT]):
+class Agent[ParamsT: Spec](ABC):
     """Trains in resumable rounds and yields a `Policy`.
 
     The first line of a subclass's docstring describes it in `wattsweep list`. As written here,
@@ -91,7 +92,7 @@ class Agent(ABC, Generic[ParamsT]):
     def params_on(cls, scenario: Scenario, params: ParamsT) -> ParamsT:
         """`params`, with this scenario's defaults for what they do not set."""
         defaults = _keys_for(scenario, cls.defaults_with_control, cls.defaults_in_market)
-        unset = {key: defaults[key] for key in defaults.keys() - params.model_fields_set}
+        unset = {k: value for k, value in defaults.items() if k not in params.model_fields_set}
         return params.model_copy(update=unset) if unset else params
 
     @classmethod
@@ -101,9 +102,8 @@ class Agent(ABC, Generic[ParamsT]):
             isinstance(params, View) and scenario.operation.takes_commands
         ):
             return []
-        own = (
-            vars(one).get("__annotations__", ()) for one in type(params).__mro__ if one is not View
-        )
+        classes = (one for one in type(params).__mro__ if one is not View)
+        own = (get_annotations(one, format=Format.FORWARDREF) for one in classes)
         chosen = (params.model_fields_set, cls.defaults_with_control, *own)
         if any("action_mode" in keys for keys in chosen):
             return []

@@ -24,23 +24,23 @@ class Quantity(NamedTuple):
     lowest: Floats
     highest: Floats
 
-    def scaled(self, factor: Floats | float) -> "Quantity":
+    def scaled(self, factor: Floats | float) -> Quantity:
         """The factor is not negative."""
         return Quantity(self.value * factor, self.lowest * factor, self.highest * factor)
 
-    def by(self, groups: Groups) -> "Quantity":
+    def by(self, groups: Groups) -> Quantity:
         return Quantity(self.value.by(groups), groups.sum(self.lowest), groups.sum(self.highest))
 
-    def pick(self, items: Ints) -> "Quantity":
+    def pick(self, items: Ints) -> Quantity:
         return Quantity(self.value[items], self.lowest[items], self.highest[items])
 
-    def less(self, other: "Quantity") -> "Quantity":
+    def less(self, other: Quantity) -> Quantity:
         return Quantity(
             self.value - other.value, self.lowest - other.highest, self.highest - other.lowest
         )
 
     @classmethod
-    def of(cls, constant: Floats) -> "Quantity":
+    def of(cls, constant: Floats) -> Quantity:
         return cls(Linear.of(constant), constant, constant)
 
 

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +19,6 @@ from wattsweep_envs.support.arrays import Blocks, Floats, Ints
 from wattsweep_envs.support.spec import Spec
 
 CELLS = 400
-
-PlanT = TypeVar("PlanT")
 
 
 class OptimalPolicy(Policy):
@@ -97,7 +95,7 @@ class _WholeBill(NamedTuple):
     has_integers: bool
 
     @classmethod
-    def of(cls, scenario: Scenario, blocks: Blocks, edges: Sequence[Edges] | None) -> "_WholeBill":
+    def of(cls, scenario: Scenario, blocks: Blocks, edges: Sequence[Edges] | None) -> _WholeBill:
         from wattsweep_agents.optimum.whole_bill import plan_whole_bill  # few tariffs need HiGHS
 
         timeline, plant = scenario.timeline, scenario.plant
@@ -170,7 +168,7 @@ def dynamic_dispatch(
     return with_edges_valued(dispatch, plant, edges) if edges else dispatch
 
 
-def _remembered(
+def _remembered[PlanT](
     plan: Callable[..., PlanT], scenario: Scenario, rows: Ints, edges: Edges | None, **options: int
 ) -> PlanT:
     """The dispatch, its error and its method need the same plan."""

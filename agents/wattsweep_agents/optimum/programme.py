@@ -22,7 +22,7 @@ class Linear:
     __array_ufunc__ = None  # so that NumPy leaves `array * expressions` to this class
 
     @classmethod
-    def of(cls, constant: Floats) -> "Linear":
+    def of(cls, constant: Floats) -> Linear:
         return cls(sparse.csr_array((len(constant), 0)), constant)
 
     def __len__(self) -> int:
@@ -33,40 +33,40 @@ class Linear:
         parts = (self.matrix.data, self.matrix.indices, self.matrix.indptr)
         return sparse.csr_array(parts, shape=(len(self), variables))
 
-    def __add__(self, other: "Linear | Numbers") -> "Linear":
+    def __add__(self, other: Linear | Numbers) -> Linear:
         if not isinstance(other, Linear):
             return Linear(self.matrix, self.constant + other)
         width = max(self.matrix.shape[1], other.matrix.shape[1])
         return Linear(self.widened(width) + other.widened(width), self.constant + other.constant)
 
-    def __sub__(self, other: "Linear | Numbers") -> "Linear":
+    def __sub__(self, other: Linear | Numbers) -> Linear:
         return self + other * -1.0
 
-    def __mul__(self, factor: Numbers) -> "Linear":
+    def __mul__(self, factor: Numbers) -> Linear:
         return self.mapped(sparse.diags_array(factor * np.ones(len(self))))
 
     __rmul__ = __mul__
 
-    def __getitem__(self, items: Ints | list[int] | slice) -> "Linear":
+    def __getitem__(self, items: Ints | list[int] | slice) -> Linear:
         return Linear(self.matrix[items], self.constant[items])
 
-    def mapped(self, weights: sparse.sparray) -> "Linear":
+    def mapped(self, weights: sparse.sparray) -> Linear:
         return Linear(sparse.csr_array(weights @ self.matrix), weights @ self.constant)
 
-    def sums(self, group: Ints, count: int) -> "Linear":
+    def sums(self, group: Ints, count: int) -> Linear:
         """The sum of each of `count` groups, given the group of each expression."""
         items = np.arange(len(self))
         return self.mapped(
             sparse.csr_array((np.ones(len(self)), (group, items)), (count, len(self)))
         )
 
-    def by(self, groups: Groups) -> "Linear":
+    def by(self, groups: Groups) -> Linear:
         return self.sums(groups.of, len(groups.first))
 
-    def total(self) -> "Linear":
+    def total(self) -> Linear:
         return self.sums(np.zeros(len(self), dtype=np.int64), 1)
 
-    def repeated(self, count: int) -> "Linear":
+    def repeated(self, count: int) -> Linear:
         """A single expression, that many times."""
         return self[np.zeros(count, dtype=np.int64)]
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar, Generic, Self
+from typing import Any, ClassVar, Self
 from zipfile import BadZipFile
 
 import numpy as np
@@ -54,7 +54,7 @@ def _self_use(rows: Ints, soc: Floats, peaks_kw: Floats) -> Command:
 
 
 @dataclass(frozen=True, eq=False)
-class PlannerPolicy(CausalPolicy, Generic[ParamsT]):
+class PlannerPolicy[ParamsT: Spec](CausalPolicy):
     kind = "planner"
     Params: ClassVar[type[Spec]]
     array_names: ClassVar[tuple[str, ...]]

@@ -180,7 +180,9 @@ def back_up_under_cap(
             if plant.curves is None:
                 _try_move(grid, move, bill, after, before)
             _try_on_curves(grid, plant.curves, power_kw, bill, 0, len(before), after, before)
-    for power_kw in (*corners_kw(plant, interval), at_cap_kw):
+    # Unpacked in the `for` line itself, Python would build a list, which a kernel cannot allocate.
+    corners = (*corners_kw(plant, interval), at_cap_kw)
+    for power_kw in corners:
         if power_kw != 0.0 and lowest_kw <= power_kw <= highest_kw:
             cells = soc_change(plant, power_kw) / grid.cell_soc
             if abs(cells) < grid.cells:

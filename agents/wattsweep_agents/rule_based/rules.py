@@ -33,7 +33,7 @@ class RulePolicy(CausalPolicy):
 
     kind = "rule"
 
-    rule: "type[Rule[Any]]"
+    rule: type[Rule[Any]]
     params: Spec
 
     @property

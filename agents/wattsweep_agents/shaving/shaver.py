@@ -55,13 +55,13 @@ class Shaver(Spec):
     """The share of the target at which the last interval's load raises the floor."""
     alarm_floor: Fraction
 
-    def scaled(self, caps: float, floor: float = 0.0) -> "Shaver":
+    def scaled(self, caps: float, floor: float = 0.0) -> Shaver:
         """With a factor on the targets, and a SoC added to the floor."""
         targets = tuple(one.model_copy(update={"scale": one.scale * caps}) for one in self.targets)
         floors = tuple(min(max(soc + floor, 0.0), 1.0) for soc in self.floor)
         return self.model_copy(update={"targets": targets, "floor": floors})
 
-    def schedule(self, timeline: Timeline, plant: Plant) -> "CapSchedule":
+    def schedule(self, timeline: Timeline, plant: Plant) -> CapSchedule:
         """`timeline` is lagged."""
         charges = timeline.ledger.tariff.demand
         usual_kw, scale, rise = np.array([(t.usual_kw, t.scale, t.rise) for t in self.targets]).T
@@ -119,7 +119,7 @@ class CapSchedule(NamedTuple):
     @classmethod
     def holding(
         cls, applies: Flags, target_kw: Floats, *, has_steps: Flags, floor: float
-    ) -> "CapSchedule":
+    ) -> CapSchedule:
         """With targets that do not rise as the battery empties, and one floor."""
         return cls(
             applies=applies,

@@ -49,7 +49,7 @@ class MonthWindows(NamedTuple):
     highest_days: int
 
     @classmethod
-    def of(cls, tables: DemandTables, charge: int, rows: Ints) -> "MonthWindows | None":
+    def of(cls, tables: DemandTables, charge: int, rows: Ints) -> MonthWindows | None:
         """None if the charge does not apply to any of the month's `rows`."""
         places = np.flatnonzero(tables.window[rows, charge] != NEVER)
         if not len(rows := rows[places]):

@@ -20,14 +20,14 @@ class Groups(NamedTuple):
     """The first item of each group."""
 
     @classmethod
-    def of_runs(cls, *keys: np.ndarray) -> "Groups":
+    def of_runs(cls, *keys: np.ndarray) -> Groups:
         """Neighbours that agree in every key."""
         starts = np.ones(len(keys[0]), dtype=bool)
         starts[1:] = np.any([key[1:] != key[:-1] for key in keys], axis=0)
         return cls(np.cumsum(starts) - 1, np.flatnonzero(starts))
 
     @classmethod
-    def of_equals(cls, major: Ints, minor: Ints) -> "Groups":
+    def of_equals(cls, major: Ints, minor: Ints) -> Groups:
         """Items that agree in both keys, wherever they stand. The keys are not negative."""
         key = major * (minor.max(initial=0) + 1) + minor
         _, first, of = np.unique(key, return_index=True, return_inverse=True)
@@ -59,7 +59,7 @@ class BilledMonths(NamedTuple):
     share: Floats
     """The same as a fraction of the month."""
 
-    def part(self, first: int, stop: int) -> "BilledMonths":
+    def part(self, first: int, stop: int) -> BilledMonths:
         """Some of the months, with only their rows."""
         of = self.rows.of[(self.rows.of >= first) & (self.rows.of < stop)]
         own = slice(first, stop)
@@ -96,11 +96,12 @@ class LocalClock:
     def billed_months(self, rows: Ints, block: Ints) -> BilledMonths:
         groups, blocks = Groups.of_runs(block, self.month[rows]), Groups.of_runs(block)
         month = self.month[rows[groups.first]].astype("datetime64[M]")
-        opens, closes = (edge.astype("datetime64[m]") for edge in (month, month + 1))
+        next_month, step = month + np.timedelta64(1, "M"), np.timedelta64(self.step_minutes, "m")
+        opens, closes = (edge.astype("datetime64[m]") for edge in (month, next_month))
         first_rows, last_rows = rows[blocks.first], rows[blocks.first + blocks.sizes - 1]
         own = blocks.of[groups.first]
         start = np.maximum(opens, self.wall[first_rows][own])
-        end = np.minimum(closes, self.wall[last_rows][own] + self.step_minutes)
+        end = np.minimum(closes, self.wall[last_rows][own] + step)
         days = (end - start).astype(float) / MINUTES_A_DAY
         return BilledMonths(
             groups, block[groups.first], month, days, (end - start) / (closes - opens)

@@ -51,7 +51,7 @@ def read_urdb(path: Path) -> Keys:
         return keys | {"demand": _demand(rate), "left_out": _left_out(rate)}
     except OSError as error:
         problem = f"it cannot be read ({error.strerror}). Check the path."
-    except (json.JSONDecodeError, UnicodeDecodeError):
+    except json.JSONDecodeError, UnicodeDecodeError:
         problem = "it is not JSON. Download the rate from OpenEI with format=json."
     except (TypeError, AttributeError, IndexError, KeyError) as error:
         problem = f"it is not laid out as an OpenEI rate ({error}). Download it with detail=full."

@@ -150,17 +150,17 @@ class Scenario:
         places = (place for place, splits in folds.items() if all(splits.blocks.values()))
         return tuple(places)[: split.folds - 1]
 
-    def fold(self, place: int) -> "Scenario":
+    def fold(self, place: int) -> Scenario:
         """The same scenario with its test blocks at another place in the cycle."""
         return replace(self, splits=_split(self.spec, self.timeline, place))
 
     @property
-    def installed(self) -> "Scenario":
+    def installed(self) -> Scenario:
         """The scenario with `control`, at its defaults unless it has its own."""
         spec = self.spec.installed
         return self if spec is self.spec else replace(self, spec=spec)
 
-    def commanded_every(self, minutes: int) -> "Scenario":
+    def commanded_every(self, minutes: int) -> Scenario:
         """The scenario with another control interval, if it can have that one."""
         control = self.spec.control
         if not control or minutes == self.operation.minutes or minutes % self.timeline.step_minutes:
@@ -178,7 +178,7 @@ class Scenario:
         return self.operation.minutes // self.timeline.step_minutes
 
     @cached_property
-    def per_command(self) -> "Scenario":
+    def per_command(self) -> Scenario:
         """The scenario in means over its control intervals. Row `r` of the data lies in its row
         `r // rows_a_command`."""
         each = self.rows_a_command
@@ -201,7 +201,7 @@ class Scenario:
         return timeline.lagged if self.operation.is_lagged else timeline
 
     @cached_property
-    def training(self) -> "Scenario":
+    def training(self) -> Scenario:
         """The scenario as an agent gets it: every held-out measurement is gone."""
         blocks = self.blocks("train")
         timeline = self.timeline.only(np.concatenate(blocks))

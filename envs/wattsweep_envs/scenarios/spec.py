@@ -53,7 +53,7 @@ class Site(Spec):
     def _check_timezone(cls, timezone: str) -> str:
         try:
             ZoneInfo(timezone)
-        except (KeyError, ValueError, OSError):
+        except KeyError, ValueError, OSError:
             zones = sorted(available_timezones())
             hint = suggest(timezone, zones)
             hint = hint if len(hint) < 80 else "Use a name such as Europe/Berlin."

@@ -40,11 +40,11 @@ class ValueFunction(NamedTuple):
     price: Floats
 
     @classmethod
-    def nothing(cls, plant: Plant) -> "ValueFunction":
+    def nothing(cls, plant: Plant) -> ValueFunction:
         """At the end of the data."""
         return cls(np.array([(plant.soc_max - plant.soc_min) * plant.capacity_kwh]), np.zeros(1))
 
-    def evened(self) -> "ValueFunction":
+    def evened(self) -> ValueFunction:
         """One slice at the mean price."""
         return ValueFunction(
             self.kwh.sum(keepdims=True), np.average(self.price, 0, self.kwh, keepdims=True)

@@ -16,7 +16,7 @@ def find_zone(name: str) -> tzinfo:
         return timezone(timedelta(seconds=offset_seconds(*offset.groups())))
     try:
         return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
+    except KeyError, ValueError, OSError:
         known = {zone.lower(): zone for zone in sorted(available_timezones())}
     wanted = name.strip().lower().replace(" ", "_")
     if wanted in known:

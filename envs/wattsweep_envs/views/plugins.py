@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any, Self, TypedDict, TypeVar, Unpack, overload
+from typing import Any, Self, TypedDict, Unpack, overload
 
 import cloudpickle  # type: ignore[import-untyped]
 
@@ -15,8 +15,6 @@ from wattsweep_envs.support.errors import InputError
 from wattsweep_envs.support.registry import Plugin, how_to_get
 from wattsweep_envs.views.features import FEATURES, USER_FEATURES
 from wattsweep_envs.views.rewards import REWARD_TERMS, USER_TERMS
-
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 _REGISTRIES = {registry.kind: registry for registry in (USER_FEATURES, USER_TERMS)}
 
@@ -34,9 +32,13 @@ class _FeatureKeywords(_Keywords, total=False):
 
 
 @overload
-def register_feature(function: Function, /, **keywords: Unpack[_FeatureKeywords]) -> Function: ...
+def register_feature[Function: Callable[..., Any]](
+    function: Function, /, **keywords: Unpack[_FeatureKeywords]
+) -> Function: ...
 @overload
-def register_feature(**keywords: Unpack[_FeatureKeywords]) -> Callable[[Function], Function]: ...
+def register_feature[Function: Callable[..., Any]](
+    **keywords: Unpack[_FeatureKeywords],
+) -> Callable[[Function], Function]: ...
 def register_feature(
     function: Any = None,
     /,
@@ -66,7 +68,7 @@ def register_feature(
         raise InputError(f"bins = {bins!r} should be a whole number, 1 or more.")
     settings = {"history_hours": float(history_hours), "bins": int(bins), "span": _read_span(span)}
 
-    def register(function: Function) -> Function:
+    def register[Function: Callable[..., Any]](function: Function) -> Function:
         USER_FEATURES.register(function, name, unit, description, **settings)
         return function
 
@@ -84,9 +86,13 @@ def _read_span(span: Any) -> tuple[float, float] | None:
 
 
 @overload
-def register_reward_term(function: Function, /, **keywords: Unpack[_Keywords]) -> Function: ...
+def register_reward_term[Function: Callable[..., Any]](
+    function: Function, /, **keywords: Unpack[_Keywords]
+) -> Function: ...
 @overload
-def register_reward_term(**keywords: Unpack[_Keywords]) -> Callable[[Function], Function]: ...
+def register_reward_term[Function: Callable[..., Any]](
+    **keywords: Unpack[_Keywords],
+) -> Callable[[Function], Function]: ...
 def register_reward_term(
     function: Any = None,
     /,
@@ -105,7 +111,7 @@ def register_reward_term(
         description: By default the first paragraph of the docstring.
     """
 
-    def register(function: Function) -> Function:
+    def register[Function: Callable[..., Any]](function: Function) -> Function:
         USER_TERMS.register(function, name, unit, description)
         return function
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 from wattsweep_mlflow.location import client_variables
 
-_waiting: list["subprocess.Popen[bytes]"] = []
+_waiting: list[subprocess.Popen[bytes]] = []
 
 
 @contextmanager
@@ -25,11 +25,11 @@ def started_early() -> Iterator[None]:
                 child.kill()
 
 
-def take_or_start() -> "subprocess.Popen[bytes]":
+def take_or_start() -> subprocess.Popen[bytes]:
     return _waiting.pop() if _waiting else _start()
 
 
-def _start() -> "subprocess.Popen[bytes]":
+def _start() -> subprocess.Popen[bytes]:
     imports = {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
     return subprocess.Popen(
         [sys.executable, "-P", "-m", "wattsweep_mlflow.mirroring"],

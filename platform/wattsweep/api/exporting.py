@@ -164,7 +164,7 @@ def _is_as_checkpointed(folder: SweepFolder, trial: str) -> bool:
             files = zipfile.Path(checkpoint, "policy/").iterdir()
             saved = {file.name: file.read_bytes() for file in files}
         return saved == {p.name: p.read_bytes() for p in (folder.policies / trial).iterdir()}
-    except (OSError, zipfile.BadZipFile):
+    except OSError, zipfile.BadZipFile:
         return False
 
 

@@ -1,7 +1,6 @@
 """From a site's sensors to what a policy is given: its history, its SoC and the month's peaks."""
 
 from collections.abc import Mapping, Sequence
-from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,6 @@ from wattsweep.live.home_assistant import HomeAssistant
 from wattsweep_envs.billing.demand import DemandCharge
 from wattsweep_envs.support.errors import InputError
 
-Power = TypeVar("Power", float, pd.Series)
 MINUTE = pd.Timedelta(minutes=1)
 _PERIOD_MINUTES = {"hour": 60, "5minute": 5}
 """Coarse first, so that finer rows replace them. Only hourly rows are kept beyond ten days."""
@@ -30,7 +28,9 @@ def present_kw(sensors: Sensors, states: States) -> dict[str, float]:
     return _flows(sensors, {name: e.number * e.kw_per_unit for name, e in entities.items()})
 
 
-def _flows(sensors: Sensors, by_entity: Mapping[str, Power]) -> dict[str, Power]:
+def _flows[Power: (float, pd.Series)](
+    sensors: Sensors, by_entity: Mapping[str, Power]
+) -> dict[str, Power]:
     """The measured flows, and the load or the grid's flow where the others imply it."""
     kw: dict[str, Power] = {
         name: sum(sensor.scale * by_entity[sensor.entity_id] for sensor in part)

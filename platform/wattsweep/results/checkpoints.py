@@ -118,7 +118,7 @@ def policy_part(folder: "SweepFolder", trial_id: str) -> bytes:
             for name in whole.namelist():
                 if name.startswith(f"{POLICY}/"):
                     part.writestr(name, whole.read(name))
-    except (FileNotFoundError, zipfile.BadZipFile):
+    except FileNotFoundError, zipfile.BadZipFile:
         raise _damaged(path) from None
     return content.getvalue()
 

@@ -8,7 +8,7 @@ import hashlib
 import json
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from pydantic import BaseModel
 
@@ -17,8 +17,6 @@ from wattsweep.results.records import Trial
 from wattsweep.version import VERSION
 
 KEPT = "kept"
-
-Record = TypeVar("Record", bound=BaseModel)
 
 
 class ValidationBills(BaseModel):
@@ -51,10 +49,10 @@ def bills_file(scenario: str) -> str:
     return kept_file("optimum", scenario)
 
 
-def read_kept(path: Path, model: type[Record]) -> Record | None:
+def read_kept[Record: BaseModel](path: Path, model: type[Record]) -> Record | None:
     try:
         return model.model_validate_json(path.read_bytes())
-    except (FileNotFoundError, ValueError):
+    except FileNotFoundError, ValueError:
         return None
 
 

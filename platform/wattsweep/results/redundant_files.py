@@ -63,7 +63,7 @@ class RedundantFiles:
                 return parse((root / name).read_bytes())
             except InputError:
                 raise
-            except (OSError, ValueError, AttributeError, TypeError):
+            except OSError, ValueError, AttributeError, TypeError:
                 continue
         raise InputError(
             f"{self._roots[0] / name} and its copy under {SPARE}/ are both damaged. Restore one "

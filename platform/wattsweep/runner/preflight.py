@@ -107,7 +107,7 @@ class Inspection:
         try:
             patience_s = max(0.0, self._deadline - time.monotonic())
             versions = ray.get(self._calls[node_id], timeout=patience_s)
-        except (ray.exceptions.NodeDiedError, ray.exceptions.TaskUnschedulableError):
+        except ray.exceptions.NodeDiedError, ray.exceptions.TaskUnschedulableError:
             return []
         except ray.exceptions.RayError as error:
             cause = redact(str(error).strip().splitlines()[-1])

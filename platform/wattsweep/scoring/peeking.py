@@ -22,7 +22,7 @@ def why_not_causal(policy: CausalPolicy, scenario: Scenario, blocks: Blocks) -> 
         try:
             with np.errstate(all="ignore"):
                 (cut,) = _answers(policy, scenario, timeline.as_of(row), np.array([row]))
-        except (ArithmeticError, ValueError, IndexError):
+        except ArithmeticError, ValueError, IndexError:
             cut = np.full_like(whole, np.nan)
         if not np.allclose(whole, cut, rtol=_TOLERANCE, atol=_TOLERANCE):
             return (

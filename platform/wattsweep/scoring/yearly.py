@@ -32,7 +32,7 @@ class YearlyFigure(NamedTuple):
         low, high = statistics.central(self.draws)
         return low, min(high, self.ceiling)
 
-    def less(self, other: "YearlyFigure") -> "YearlyFigure":
+    def less(self, other: YearlyFigure) -> YearlyFigure:
         if self.money is None or other.money is None:
             return YearlyFigure(None)
         if self.draws is None or other.draws is None:

@@ -39,7 +39,7 @@ class Caution(NamedTuple):
     surprise: float = 0.0035
     """The chance that the highest load of the last weeks comes again unannounced."""
 
-    def scaled(self, by: float) -> "Caution":
+    def scaled(self, by: float) -> Caution:
         return Caution(*(by * value for value in self))
 
 

@@ -61,7 +61,7 @@ class StockRun:
             while self.steps < until_steps:
                 try:
                     result = self.algorithm.train()
-                except (RuntimeError, ValueError):  # torch's distributions refuse NaN
+                except RuntimeError, ValueError:  # torch's distributions refuse NaN
                     self._check_weights()
                     raise
                 self._check_weights()

@@ -40,7 +40,7 @@ class RepairLog:
     def clear(self) -> None:
         self._repairs.clear()
 
-    def extend(self, other: "RepairLog") -> None:
+    def extend(self, other: RepairLog) -> None:
         for repair in other._repairs.values():
             self.add(repair.kind, repair.count, repair.message, doubtful=repair.doubtful)
 
@@ -67,7 +67,7 @@ class SeriesError(InputError):
         self.guess = guess
         self.question = message
 
-    def within(self, place: str) -> "SeriesError":
+    def within(self, place: str) -> SeriesError:
         """The same error, with the file or the key that it arose under in front."""
         error = SeriesError(f"{place}: {self}", self.key, self.guess)
         error.question = self.question

@@ -207,7 +207,7 @@ class SeriesSpec(Spec):
     def _known_encoding(cls, name: str | None) -> str | None:
         try:
             b"text".decode(name or "ascii", errors="replace")
-        except (LookupError, ValueError):
+        except LookupError, ValueError:
             raise ValueError("unknown encoding. Try utf-8, cp1250 or cp1252.") from None
         return name and codecs.lookup(name).name
 

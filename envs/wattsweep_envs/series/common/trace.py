@@ -57,7 +57,7 @@ class Trace:
         padded = np.concatenate([[np.nan], self.values, [np.nan]])
         return padded[np.searchsorted(self.edges_s, times_s, side="right")]
 
-    def on(self, edges_s: Seconds, min_cover: float = 1.0) -> "Trace":
+    def on(self, edges_s: Seconds, min_cover: float = 1.0) -> Trace:
         """The mean over each new interval, where at least `min_cover` of it has values."""
         first = int(np.searchsorted(self.edges_s, edges_s[0]))
         if np.array_equal(self.edges_s[first : first + len(edges_s)], edges_s):
@@ -74,12 +74,12 @@ class Trace:
         means = np.add.reduceat(np.nan_to_num(values) * lengths_s, firsts) / covered_s.clip(1)
         return Trace(edges_s, np.where(covered_s >= min_cover * np.diff(edges_s), means, np.nan))
 
-    def held(self) -> "Trace":
+    def held(self) -> Trace:
         """With the last value before each gap repeated through it."""
         places = np.where(np.isnan(self.values), 0, np.arange(len(self.values)))
         return replace(self, values=self.values[np.maximum.accumulate(places)])
 
-    def interpolated(self, max_hours: float, log: RepairLog, *, holds: bool = False) -> "Trace":
+    def interpolated(self, max_hours: float, log: RepairLog, *, holds: bool = False) -> Trace:
         """A regular trace with its short gaps filled linearly, or with the value before them."""
         missing = np.isnan(self.values)
         starts, lengths = runs(missing)

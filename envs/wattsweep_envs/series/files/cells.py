@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +13,7 @@ from wattsweep_envs.series.common.findings import Repair
 from wattsweep_envs.series.common.limits import MAX_CELL_CHARACTERS
 from wattsweep_envs.support.arrays import Flags
 
-Cells: TypeAlias = pa.Array
+type Cells = pa.Array
 """Trimmed strings; an empty cell is ""."""
 
 SAMPLE_CELLS = 400

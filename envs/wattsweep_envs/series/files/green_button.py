@@ -172,7 +172,7 @@ def _rows(readings: list[_Fields], kind: _Fields, meter: str) -> list[tuple[obje
             value = f"{reading['value']}e{power_of_ten}" if "value" in reading else ""
             quality = _QUALITIES.get(reading.get("quality", ""), "actual")
             rows.append((*shared, start_s, duration_s, value, quality))
-    except (KeyError, ValueError):
+    except KeyError, ValueError:
         raise SeriesError(
             "a reading has no start and duration in seconds, or its kind no whole "
             "powerOfTenMultiplier. Download it again."

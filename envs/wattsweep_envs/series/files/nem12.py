@@ -126,7 +126,7 @@ def _days(data: bytes) -> tuple[list[_Day], list[str]]:
                 _mark(days[-1], int(fields[1]), int(fields[2]), fields[3])
     except SeriesError:
         raise
-    except (ValueError, IndexError, ZeroDivisionError, csv.Error):
+    except ValueError, IndexError, ZeroDivisionError, csv.Error:
         raise SeriesError(f"line {lines.line_num} is not valid NEM12. Export it again.") from None
     return days, list(others)
 

@@ -167,7 +167,7 @@ def _share_rows(tables: list[list[_Record]]) -> bool:
     return all(
         len(other) == len(first)
         and not (first[0].keys() & other[0].keys()) - {"index"}
-        and all(map(_same_index, first, other))
+        and all(map(_same_index, first, other, strict=True))
         for other in others
     )
 

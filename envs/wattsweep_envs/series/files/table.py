@@ -51,7 +51,7 @@ class Table:
     def __len__(self) -> int:
         return len(self.lines)
 
-    def take(self, rows: NDArray[Any]) -> "Table":
+    def take(self, rows: NDArray[Any]) -> Table:
         """The rows that a mask or a list of positions selects."""
         if rows.dtype == bool:
             if rows.all():

@@ -17,7 +17,7 @@ from wattsweep_envs.series.files.archive import check_archive, unpack
 from wattsweep_envs.series.files.cells import CellGrid, to_cells
 
 if TYPE_CHECKING:
-    from python_calamine import CalamineWorkbook
+    from python_calamine import CalamineSheet, CalamineWorkbook
 
 _DAY_ZERO = datetime(1899, 12, 31)
 _FILLED_CELL = re.compile(rb' r="([A-Z]{1,8})(\d{1,12})"[^>/]{0,200}>')
@@ -38,7 +38,7 @@ def read_workbook(
         if not name:
             message = f"it has no sheet {quoted(sheet)}. Choose from: {listed(book.sheet_names)}."
             raise SeriesError(message, "sheet")
-        cells = book.get_sheet_by_name(name)
+        cells = _sheet(book, name)
         last_row, last_column = cells.end or (0, 0)
         check_padding((last_row + 1) * (last_column + 1), unpacked_bytes)
         rows = cells.to_python(skip_empty_area=False)
@@ -92,8 +92,12 @@ def _column_number(letters: bytes) -> int:
     return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters[:8])))
 
 
+def _sheet(book: "CalamineWorkbook", name: str) -> "CalamineSheet":
+    return book.get_sheet_by_name(name, load_merged_cells=False)
+
+
 def _long_sheets(book: "CalamineWorkbook") -> dict[str, int]:
-    heights = {name: book.get_sheet_by_name(name).height for name in book.sheet_names}
+    heights = {name: _sheet(book, name).height for name in book.sheet_names}
     longest = max(heights.values(), default=0)
     return {name: height for name, height in heights.items() if height > longest / 4}
 

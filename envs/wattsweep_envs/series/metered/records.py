@@ -43,7 +43,7 @@ class Records:
     log: RepairLog
     """The repairs that hold for every series in the file."""
 
-    def take(self, rows: NDArray[Any]) -> "Records":
+    def take(self, rows: NDArray[Any]) -> Records:
         if rows.dtype == bool and rows.all():
             return self
         return replace(self, table=self.table.take(rows), axis=self.axis.take(rows))
@@ -71,7 +71,7 @@ class Records:
         most = min(MAX_LABELS, len(self.table) / 2)
         return [column for column in self.data_columns if 1 < _variety(column) <= most]
 
-    def where(self, conditions: Mapping[str, str | tuple[str, ...]]) -> "Records":
+    def where(self, conditions: Mapping[str, str | tuple[str, ...]]) -> Records:
         """The rows whose columns contain a text, or equal one of several, in any case."""
         records = self
         for name, wanted in conditions.items():

@@ -37,10 +37,10 @@ class Rows:
     typical: bool
     """The dates have no year. Times are then those of the file's own clock, in the year 2000."""
 
-    def later(self, by_s: Seconds) -> "Rows":
+    def later(self, by_s: Seconds) -> Rows:
         return replace(self, times_s=self.times_s + by_s)
 
-    def take(self, rows: NDArray[Any]) -> "Rows":
+    def take(self, rows: NDArray[Any]) -> Rows:
         parts = (self.times_s[rows], self.lengths_s[rows], self.values[rows])
         return Rows(*parts, self.unit, self.counter, self.regular, self.typical)
 

@@ -21,7 +21,7 @@ class TypicalYear:
     offset_s: int
 
     @classmethod
-    def of_hours(cls, values: Floats, offset_s: int) -> "TypicalYear":
+    def of_hours(cls, values: Floats, offset_s: int) -> TypicalYear:
         """From the 8,760 hours of a common year."""
         values = np.insert(values, _LEAP_DAY * 24, np.full(24, np.nan))
         return cls(Trace(grid(YEAR_START_S, YEAR_START_S + 366 * DAY_S, 3600), values), offset_s)
@@ -35,7 +35,8 @@ class TypicalYear:
         wall = (fine_edges_s[:-1] + self.offset_s).astype("datetime64[s]")
         years = wall.astype("datetime64[Y]")
         into_year_s = (wall - years).astype(np.int64)
-        days_in_year = ((years + 1).astype("datetime64[D]") - years).astype(np.int64)
+        next_years = years + np.timedelta64(1, "Y")
+        days_in_year = (next_years.astype("datetime64[D]") - years).astype(np.int64)
         into_year_s += DAY_S * ((days_in_year == 365) & (into_year_s >= _LEAP_DAY * DAY_S))
         values = self.trace.at(YEAR_START_S + into_year_s)
         leap_day = np.isnan(values) & (into_year_s // DAY_S == _LEAP_DAY)

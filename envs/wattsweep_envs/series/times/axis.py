@@ -49,7 +49,7 @@ class Axis:
     zone: tzinfo | None = None
     """The zone that the header states."""
 
-    def take(self, rows: NDArray[Any]) -> "Axis":
+    def take(self, rows: NDArray[Any]) -> Axis:
         return replace(self, stamps=self.stamps.take(rows))
 
 

@@ -35,7 +35,7 @@ class _Written:
         year += 0 if year > 99 else 2000 if year < 70 else 1900
         try:
             day = date(year, parts["m"], parts["d"])
-        except (ValueError, OverflowError):
+        except ValueError, OverflowError:
             return np.nan
         return day.toordinal() - _EPOCH if 1900 < year < 2200 else np.nan
 

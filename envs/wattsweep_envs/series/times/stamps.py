@@ -79,12 +79,12 @@ class Stamps:
         """What the clock showed. Spreadsheets leave the clock out at midnight."""
         return self.midnight_s + np.nan_to_num(self.clock_s)
 
-    def take(self, rows: NDArray[Any]) -> "Stamps":
+    def take(self, rows: NDArray[Any]) -> Stamps:
         length_s = None if self.length_s is None else self.length_s[rows]
         parts = (self.midnight_s[rows], self.clock_s[rows], self.offset_s[rows])
         return Stamps(*parts, self.has_year, length_s)
 
-    def until(self, end: "Stamps") -> "Stamps":
+    def until(self, end: Stamps) -> Stamps:
         """With the lengths that `end` gives, whose cells may be clocks alone."""
         by_clock = (end.clock_s - self.clock_s) % DAY_S
         length_s = np.where(np.isnan(end.midnight_s), by_clock, end.wall_s - self.wall_s)

@@ -32,12 +32,12 @@ class Entry:
         self.keys[key] = value
         self.mark(key, why, *({key: other} for other in others))
 
-    def absorb(self, other: "Entry") -> None:
+    def absorb(self, other: Entry) -> None:
         self.keys |= other.keys
         self.doubts |= other.doubts
         self.alternatives |= other.alternatives
 
-    def with_keys(self, keys: Keys) -> "Entry":
+    def with_keys(self, keys: Keys) -> Entry:
         """A copy, with these keys in front."""
         return replace(
             self,

@@ -37,8 +37,8 @@ class MeteredFlow:
 
     @classmethod
     def of_sum(
-        cls, flows: list["MeteredFlow"], meaning: Meaning, preference: float = 0.0
-    ) -> "MeteredFlow":
+        cls, flows: list[MeteredFlow], meaning: Meaning, preference: float = 0.0
+    ) -> MeteredFlow:
         traces = [flow.trace for flow in flows]
         start_s = min(int(trace.edges_s[0]) for trace in traces)
         end_s = max(int(trace.edges_s[-1]) for trace in traces)

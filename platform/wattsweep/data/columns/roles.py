@@ -57,7 +57,7 @@ class Meaning:
     def role(self) -> str | None:
         return max(self.points, key=self.points.__getitem__, default=None)
 
-    def weighted(self, weight: float) -> "Meaning":
+    def weighted(self, weight: float) -> Meaning:
         return replace(self, points={role: weight * n for role, n in self.points.items()})
 
 

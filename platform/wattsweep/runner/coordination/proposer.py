@@ -47,7 +47,7 @@ def proposers_of(
     plan: Plan,
     journal: optuna.storages.BaseStorage,
     given: Mapping[str, Any],
-) -> list["Proposer"]:
+) -> list[Proposer]:
     """`given` has the user's sampler objects. They keep state, so later searches get copies."""
     objects, used = [], set()
     for contender in contenders:
