@@ -8,10 +8,14 @@ import pandas as pd
 import pytest
 
 import wattsweep
+from sites import make_scenario
 from sweeping import run_trials
+from wattsweep.results.earlier_defaults import with_its_own_defaults
 from wattsweep.results.folder import SweepFolder
 from wattsweep.runner import launch
 from wattsweep.sizing.outputs import write_sizing
+from wattsweep.sweep.plan import Plan
+from wattsweep.sweep.spec import AgentEntry
 from wattsweep_mlflow import Tracking
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -60,6 +64,27 @@ def test_a_stopped_sweep_goes_on_from_its_checkpoint(stored, monkeypatch):
     monkeypatch.setattr(launch, "_run_trials", lambda folder, *rest: run_trials(folder))
     comparison = wattsweep.resume("stopped", home=folder / "runs", quiet=True)
     assert bills(comparison) == pytest.approx(expected["exported_bills"], abs=1e-4)
+
+
+@pytest.mark.parametrize("stored", ["format-2"], indirect=True)
+@pytest.mark.parametrize("is_mixed", [False, True])
+def test_a_stored_sweep_keeps_the_defaults_that_it_began_with(stored, is_mixed):
+    manifest = SweepFolder.open(stored[0] / "runs", "stopped").manifest
+    (site,) = manifest.spec.scenarios
+    scenarios = [site, *[site | {"name": "paper", "control": None}] * is_mixed]
+    names = ("q-learning", "ppo", "sac")
+    agents = {name: AgentEntry(params={"learning_rate": 0.01}) for name in names}
+    spec = manifest.spec.model_copy(update={"scenarios": scenarios, "agents": agents})
+    plan = Plan(with_its_own_defaults(manifest.model_copy(update={"spec": spec})), {})
+    installed = make_scenario(control={})
+    table, ppo, sac, *on_paper = (
+        one.with_defaults(one.entry.params, installed if one.has_control else make_scenario())
+        for one in plan.contenders
+    )
+    assert (table["update"], table["episodes"], table["learning_rate"]) == ("charges", 60_000, 0.01)
+    assert (ppo["action_mode"], ppo["action_levels"], ppo["steps"]) == ("anchored", 5, 1_500_000)
+    assert (len(sac["observation"]), sac["n_step"], sac["start_soc"]) == (15, 3, "random")
+    assert [len(params["observation"]) for params in on_paper] == [4, 12, 12] * is_mixed
 
 
 @every_format

@@ -52,6 +52,10 @@ class Mpc(Planner[MpcParams]):
     name = "mpc"
     Params = MpcParams
     policy_type = MpcPolicy
+    defaults_with_control: ClassVar[Mapping[str, Any]] = {
+        **Planner.defaults_with_control,
+        "discount": 0.999,
+    }
     search_space: ClassVar[Mapping[str, Any]] = {
         "horizon_hours": {"int": [12, 36]},
         "discount": {"uniform": [0.99, 1.0]},

@@ -164,6 +164,7 @@ class Sdp(Planner[SdpParams]):
     defaults_with_control: ClassVar[Mapping[str, Any]] = {
         **Planner.defaults_with_control,
         "value_ridge": None,
+        "discount": 0.998,
     }
     space_with_control: ClassVar[Mapping[str, Any]] = {"forecast_ridge": None, "value_ridge": None}
 

@@ -12,7 +12,6 @@ from wattsweep_agents.rllib.export import actor_policy
 from wattsweep_agents.rllib.params import (
     DEFAULTS_IN_MARKET,
     DEFAULTS_WITH_CONTROL,
-    MARKET_OBSERVATION,
     ROUNDS,
     DdpgParams,
     DeepParams,
@@ -32,8 +31,16 @@ _SHARED_SPACE = {
     "hourly_discount": {"uniform": [0.985, 0.999]},
     "hidden_size": {"choice": [32, 64]},
 }
+# With `control`, the defaults are those that did best on the benchmark's tuning sites.
+_TUNED = {
+    **DEFAULTS_WITH_CONTROL,
+    "observation": (*DIRECT_OBSERVATION, "soc"),
+    "action_mode": "target",
+    "hidden_size": 32,
+    "learning_rate": 4e-3,
+}
+_TUNED_OFF_POLICY = {**_TUNED, "steps": 120_000, "n_step": 1}
 _SHARED_WITH_CONTROL = {
-    "observation": [*DIRECT_OBSERVATION, "soc"],
     "action_mode": {"choice": ["target", "anchored"]},
     "hidden_size": 32,
     "learning_rate": {"log": [3e-3, 6e-3]},
@@ -47,12 +54,9 @@ class DeepAgent(Agent[DeepParamsT]):
 
     rounds = ROUNDS
     is_stochastic = True
-    defaults_with_control = DEFAULTS_WITH_CONTROL
+    defaults_with_control: ClassVar[Mapping[str, Any]] = DEFAULTS_WITH_CONTROL
     defaults_in_market = DEFAULTS_IN_MARKET
-    space_in_market: ClassVar[Mapping[str, Any]] = {
-        "observation": list(MARKET_OBSERVATION),
-        "action_mode": "anchored",
-    }
+    space_in_market: ClassVar[Mapping[str, Any]] = {"action_mode": "anchored"}
     is_squashed: ClassVar[bool] = True
     """Whether the actor's output passes through tanh."""
 
@@ -109,12 +113,18 @@ class PpoAgent(DeepAgent[PpoParams]):
         "entropy_bonus": {"log": [3e-3, 3e-2]},
     }
     # A continuous level charges at any rate, which did better than five modes and costs less.
-    space_with_control: ClassVar[Mapping[str, Any]] = {
-        **_SHARED_WITH_CONTROL,
-        "steps": 1_500_000,
+    defaults_with_control: ClassVar[Mapping[str, Any]] = {
+        **_TUNED,
+        "steps": 1_000_000,
         "action_levels": None,
         "activation": "tanh",
         "initial_noise": 0.3,
+        "entropy_bonus": 1e-3,
+        "gae_lambda": 0.9,
+    }
+    space_with_control: ClassVar[Mapping[str, Any]] = {
+        **_SHARED_WITH_CONTROL,
+        "action_levels": None,
         "entropy_bonus": {"log": [1e-4, 3e-3]},
         "gae_lambda": {"uniform": [0.87, 0.93]},
     }
@@ -133,9 +143,9 @@ class SacAgent(DeepAgent[SacParams]):
         "n_step": {"int": [1, 4]},
         "target_entropy": {"uniform": [-2.0, -0.5]},
     }
+    defaults_with_control: ClassVar[Mapping[str, Any]] = _TUNED_OFF_POLICY
     space_with_control: ClassVar[Mapping[str, Any]] = {
         **_SHARED_WITH_CONTROL,
-        "steps": 100_000,
         "n_step": {"int": [1, 2]},
     }
 
@@ -154,10 +164,17 @@ class DdpgAgent(DeepAgent[DdpgParams]):
         "n_step": {"int": [1, 4]},
         "exploration_noise": {"uniform": [0.15, 0.5]},
     }
+    defaults_with_control: ClassVar[Mapping[str, Any]] = {
+        **_TUNED_OFF_POLICY,
+        "hidden_size": 64,
+        "exploration_noise": 0.5,
+        "target_rate": 0.1,
+    }
     space_with_control: ClassVar[Mapping[str, Any]] = {
         **_SHARED_WITH_CONTROL,
-        "steps": 120_000,
+        "hidden_size": 64,
         "n_step": {"int": [1, 2]},
+        "exploration_noise": {"uniform": [0.3, 0.6]},
     }
 
 

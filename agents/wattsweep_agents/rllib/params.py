@@ -52,6 +52,7 @@ MARKET_OBSERVATION = (
 )
 DEFAULTS_IN_MARKET = {
     "observation": MARKET_OBSERVATION,
+    "action_mode": "anchored",
     # A spike may last one interval, so an action that is held would miss it.
     "hold_minutes": 5,
     "reward_limit": 10.0,

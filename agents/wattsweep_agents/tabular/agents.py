@@ -44,14 +44,15 @@ _LARGE_STATES = [
 ]
 
 _INSTALLED_STATES = [
+    ["hour", "day_type", "price_rank", "net_load_24h", "soc"],
+    ["hour", "day_type", "price_rank", "dearer_need", "season_cos", "soc"],
     ["hour", "price_rank", "net_load_24h", "soc"],
-    ["hour", "price_rank", "dearer_need", "soc"],
     ["hour", "price_rank", "dearer_need", "season_cos", "soc"],
     ["hour", "price_gain", "surplus_ahead", "season_cos", "soc"],
     ["hour", "price_rank", "net_load_24h", "price_gain", "soc"],
-    ["hour", "price_gain", "net_load_forecast", "net_load_24h", "soc"],
 ]
-"""With `control`, both tables choose among these."""
+"""With `control`, both tables choose among these. The defaults there are those that did best on the
+benchmark's tuning sites."""
 _MARKET_STATES = [
     ["hour", "relative_price", "soc"],
     ["hour", "relative_price", "relative_price_4h", "soc"],
@@ -107,6 +108,14 @@ class TabularAgent(Agent[TabularParams]):
         )
         self.table = QTable.zeros(space, params.levels)
         self.episodes = 0
+
+    @classmethod
+    def params_on(cls, scenario: Scenario, params: TabularParams) -> TabularParams:
+        """The defaults with `control` suit `update: all`. Another update only cuts its traces."""
+        filled = super().params_on(scenario, params)
+        if filled.update == "all" or scenario.is_market:
+            return filled
+        return params.model_copy(update=filled.model_dump(include={"cut_traces"}))
 
     @abstractmethod
     def _run(self, first: int, last: int) -> Totals:
@@ -181,6 +190,14 @@ class QLearning(TabularAgent[QLearningParams]):
 
     name = "q-learning"
     Params = QLearningParams
+    defaults_with_control: ClassVar[Mapping[str, Any]] = {
+        "update": "all",
+        "episodes": 5000,
+        "observation": tuple(_INSTALLED_STATES[0]),
+        "learning_rate": 0.9,
+        "discount": 0.9965,
+        "smoothing": 0.2,
+    }
     search_space: ClassVar[Mapping[str, Any]] = {
         "update": "all",
         "episodes": 15_000,
@@ -208,10 +225,11 @@ class TdLambda(TabularAgent[TdLambdaParams]):
     defaults_with_control: ClassVar[Mapping[str, Any]] = {
         "update": "all",
         "episodes": 5000,
-        "observation": ("hour", "price_rank", "dearer_need", "season_cos", "soc"),
+        "observation": tuple(_INSTALLED_STATES[1]),
         "bins": {"hour": 12},
-        "learning_rate": 0.2,
-        "discount": 0.998,
+        "learning_rate": 0.17,
+        "discount": 0.999,
+        "smoothing": 0.13,
         "trace_decay": 0.93,
         # λ is for an hour there, so at short steps a trace would run on through many exploratory
         # actions. Their errors do not average to zero, and they make the table diverge.
@@ -228,14 +246,6 @@ class TdLambda(TabularAgent[TdLambdaParams]):
         "discount": {"uniform": [0.996, 0.9995]},
         "smoothing": {"uniform": [0.03, 0.25]},
     }
-
-    @classmethod
-    def params_on(cls, scenario: Scenario, params: TdLambdaParams) -> TdLambdaParams:
-        """The defaults with `control` suit `update: all`. Another update only cuts its traces."""
-        filled = super().params_on(scenario, params)
-        if filled.update == "all":
-            return filled
-        return params.model_copy(update={"cut_traces": filled.cut_traces})
 
     def _run(self, first: int, last: int) -> Totals:
         params, q, visits = self.stepwise, self.table.q, self.table.visits

@@ -34,6 +34,7 @@ class Contender:
     ablated: dict[str, str] = field(default_factory=dict)
     """For a row of an ablation, the short name of each value that it has fixed."""
     ablation_of: str | None = None
+    has_control: bool = False
 
     @property
     def entry_label(self) -> str:
@@ -55,7 +56,9 @@ class Contender:
     @cached_property
     def defaults(self) -> Point:
         """Those of the agent's defaults that lie in the space."""
-        return self.space.point_of(self.agent.Params().model_dump(mode="json"))
+        own = self.agent.defaults_with_control if self.has_control else {}
+        defaults = self.agent.Params().model_copy(update=own)
+        return self.space.point_of(defaults.model_dump(mode="json"))
 
     @property
     def starting_points(self) -> list[Point]:
@@ -123,9 +126,16 @@ class Plan:
 
     @cached_property
     def contenders(self) -> list[Contender]:
+        has_control = {one["name"]: one.get("control") is not None for one in self.spec.scenarios}
         return [
             Contender(
-                self.key(scenario, row.label), row.label, scenario, row.entry, row.values, label
+                self.key(scenario, row.label),
+                row.label,
+                scenario,
+                row.entry,
+                row.values,
+                label,
+                has_control[scenario],
             )
             for scenario in self.trained_on
             for label, entry in self.spec.agents.items()

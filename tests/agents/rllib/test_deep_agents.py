@@ -187,7 +187,7 @@ def test_control_changes_only_the_defaults_that_were_not_set(name):
     plain = agent.params_on(SCENARIO, agent.Params())
     assert (len(plain.observation), plain.start_soc, plain.bootstrap) == (12, "initial", False)
     running_on = build(name, scenario=installed, start_soc="initial").params
-    assert (len(running_on.observation), running_on.start_soc) == (15, "initial")
+    assert (len(running_on.observation), running_on.start_soc) == (18, "initial")
     assert running_on.bootstrap
 
 
