@@ -225,14 +225,16 @@ def _converter(spec: ConverterSpec | None) -> Converter:
 
 def rating_warnings(converters: Converters, plant: Plant, intervals: Floats) -> list[str]:
     """One for each converter whose `rated_kw` is passed, because that is no limit."""
-    if not plant.has_converters:
+    if converters == Converters():
         return []
-    load_kw, pv_kw, wind_kw = np.nan_to_num(intervals[:, :3]).T
+    load_kw, pv_kw, wind_kw, _, sell = np.nan_to_num(intervals).T
+    sellable_kw = np.where((sell > 0) & plant.discharge_to_grid, plant.export_limit_kw, 0.0)
     with interpreted():
         solar_kw = min(output_kw(plant.pv_converter, pv_kw.max()), plant.pv_converter.limit_kw)
         stored_kw = output_kw(plant.storage_converter, plant.discharge_kw)
-        # The PV alone, the battery alone, or both as far as the load takes them.
-        both_kw = np.minimum(np.minimum(pv_kw, solar_kw) + stored_kw, load_kw - wind_kw).max()
+        # The PV alone, the battery alone, or both as far as the load and paid exports take them.
+        wanted_kw = load_kw - wind_kw + sellable_kw
+        both_kw = np.minimum(np.minimum(pv_kw, solar_kw) + stored_kw, wanted_kw).max()
         sent_kw = output_kw(plant.inverter, max(solar_kw, stored_kw * plant.discharge_to_grid))
     flows_kw = {
         "pv": solar_kw,

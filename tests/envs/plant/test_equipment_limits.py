@@ -80,6 +80,18 @@ def test_a_rating_that_is_passed_gets_a_warning():
     assert not sunny_site(converters={"inverter": {"rated_kw": 8}}).warnings
 
 
+def test_a_rating_is_passed_without_losses_and_by_pv_and_a_selling_battery_together():
+    lossless = {"rated_kw": 3, "standing_loss": 0, "linear_loss": 0, "quadratic_loss": 0}
+    (warning,) = sunny_site(converters={"storage": lossless}).warnings
+    assert warning.startswith("up to 5 kW pass converters.storage")
+
+    seller = {"battery": {"discharge_to_grid": True}, "converters": {"inverter": {"rated_kw": 10}}}
+    (warning,) = sunny_site(**seller).warnings
+    assert warning.startswith("up to 13 kW pass converters.inverter")
+    assert not sunny_site(**seller, grid={"export_limit_kw": 8}).warnings
+    assert not sunny_site(**seller, tariff={"buy": 0.3}).warnings
+
+
 @pytest.mark.parametrize("keys", [{}, {"control": {}}, {"minimum_per_month": 0.01}])
 def test_all_but_idle_pay_for_standby(keys):
     tariff = {"buy": 0.3, "sell": 0.1} | ({} if "control" in keys else keys)
