@@ -38,6 +38,7 @@ def hourly(days):
         (CONTRACTS, 0.25),
         (CONTRACTS + "2023-07-15,0.2\n2024-02-01,0.4\n", 0.4),
         ("time,price\n2019-01-01,0.2\n2020-01-01,0.30\n", 0.3),
+        ("time,price\n2022-11-17,0.30\n", 0.3),
     ],
 )
 def test_the_last_contract_holds_to_the_end_of_the_load(load, prices, last):

@@ -59,7 +59,10 @@ def timed_rows(
     times_s = (stamps.wall_s - np.nan_to_num(stamps.offset_s)).astype(np.int64)
     counter = _is_counter(spec, amounts.unit, times_s, values, log)
     ends = not counter and labels_end(axis, stamps, spec, log)
-    steps = _steps(times_s, stamps.length_s, ends, counter, log)
+    stated_s = stamps.length_s
+    if len(times_s) == 1 and spec.missing == "hold" and amounts.unit.quantity == "price":
+        stated_s = np.array([float(HOUR_S)])  # the only contract so far, which is held from there
+    steps = _steps(times_s, stated_s, ends, counter, log)
     if not (counter or spec.missing == "hold" or stamps.length_s is not None):
         _refuse_days_apart(times_s)
     rows = Rows(
