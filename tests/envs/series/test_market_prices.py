@@ -105,3 +105,11 @@ def test_made_up_prices_spike_and_go_negative_however_they_are_cut():
     pd.testing.assert_frame_equal(june.frame, year.loc["2023-06"], check_freq=False)
     assert year["spot"].min() < 0 < 30 * year["spot"].median() < year["spot"].max()
     assert year["spot_forecast"].mean() == pytest.approx(year["spot"].mean(), rel=0.2)
+
+
+def test_a_forecast_that_is_named_after_no_price_is_doubted():
+    forecast = {"made_up": "day-ahead", "published": "11:00"}
+    series = {"spot_forecast": None, "price_forecast": forecast}
+    (warning,) = load_scenario({"preset": "demo-market", "series": series}).warnings
+    assert warning.startswith("price_forecast: It forecasts no series")
+    assert "such as spot_forecast" in warning

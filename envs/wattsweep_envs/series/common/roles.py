@@ -43,6 +43,13 @@ def check_role(
     if series in forecasts_among(specs, billed):
         _check_forecast(spec, log)
         return
+    if series.endswith(forecast_name("")) and series not in billed:
+        prices = [name for name in specs if is_price(name) and not name.endswith(forecast_name(""))]
+        message = (
+            "It forecasts no series of this scenario, so no controller uses it as a forecast. "
+            f"Name it after its price, such as {forecast_name([*prices, 'spot'][0])}."
+        )
+        log.add("forecasts_nothing", 1, message, doubtful=True)
     if spec.issued:
         names = ", ".join([*FORECASTS, "or the name of a price and _forecast"])
         raise SeriesError(f"only a forecast is issued. Remove it, or use one of {names}.", "issued")
