@@ -75,6 +75,11 @@ def test_a_markets_volume_is_not_the_load(header):
     assert draft.series["spot"].keys["column"] == "Price EUR/MWh"
 
 
+def test_a_counter_in_mwh_beside_a_price_is_the_sites():
+    columns = {"Price EUR/MWh": "60 + 50 * noise", "Consumption (MWh)": "250 + count(load) / 10"}
+    assert_site(draft_of(write(table(PLAIN, columns)))[1], PLAIN, "100 * load", "0")
+
+
 def test_a_homes_watts_beside_a_price_are_the_load():
     rows = table(
         HOURS, {"Price EUR/MWh": "60 + 50 * noise", "Demand": "(300 + 900 * load).round()"}

@@ -77,12 +77,14 @@ def market_volumes(rates: list[Track], energies: list[Track]) -> dict[Track, str
 def _is_regional(track: Track) -> bool:
     """Hundreds of MW. Without a unit they could be a home's watts, but those are far less even."""
     channel, values = track.channel, track.channel.values
+    if channel.never_falls:  # a site's counter reaches such sizes too
+        return False
     if channel.unit:
         return channel.unit.factor > 1 and channel.unit.factor * values.mean() > 1e5
     jolts = np.abs(np.diff(values, 2))
     is_even = len(jolts) > 24 and jolts.mean() < 0.1 * values.mean()
     least = 3000 if track.meaning.role == "load" else 500  # a factory's kW are even too
-    return bool(is_even and values.mean() > least and not channel.never_falls)
+    return bool(is_even and values.mean() > least)
 
 
 def _guess_clock(track: Track, zone: tzinfo) -> None:
