@@ -210,12 +210,19 @@ class Scenario:
             self, frame=frame, timeline=timeline, splits=Splits({"train": blocks}, (), ())
         )
 
+    @property
+    def key_warnings(self) -> list[str]:
+        """Where the keys of the tariff, the equipment or the control do not fit the data."""
+        return [
+            *self.timeline.ledger.warnings,
+            *rating_warnings(self.spec.converters, self.plant, self.timeline.intervals),
+            *_split_netting_year(self.spec, self.timeline),
+            *_missed_prices(self.timeline, self.rows_a_command),
+        ]
+
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        warnings = [*self.doubts, *self.timeline.ledger.warnings]
-        warnings += rating_warnings(self.spec.converters, self.plant, self.timeline.intervals)
-        warnings += _split_netting_year(self.spec, self.timeline)
-        warnings += _missed_prices(self.timeline, self.rows_a_command)
+        warnings = [*self.doubts, *self.key_warnings]
         if self.spec.tariff.is_monthly and self.spec.split.block_days != SplitSpec().block_days:
             warnings.append("split.block_days is not used: this tariff is scored by the month.")
         if starts := [f"{self.timeline.times[rows[0]]:%Y-%m-%d}" for rows in self.splits.left_out]:

@@ -10,9 +10,10 @@ from wattsweep.data.present_battery import PresentBattery, present_battery
 from wattsweep_envs.billing.tariff import Tariff
 from wattsweep_envs.billing.urdb import export_warnings
 from wattsweep_envs.plant.equipment import Battery
-from wattsweep_envs.scenarios.scenario import ScenarioSpec, check_runnable
+from wattsweep_envs.scenarios.scenario import Scenario, ScenarioSpec, check_runnable
 from wattsweep_envs.scenarios.scenario_file import ScenarioSource, read_scenario_data
 from wattsweep_envs.series import AlignedSeries, plausibility_warnings
+from wattsweep_envs.series.common.publication import forecast_name
 from wattsweep_envs.series.common.roles import is_flow
 from wattsweep_envs.support.errors import InputError
 from wattsweep_envs.support.spec import validate
@@ -86,8 +87,16 @@ def check_scenario(source: ScenarioSource) -> Checked:
     capacity_kwh = spec.battery.capacity_kwh if spec.battery else None
     warnings = plausibility_warnings(series, capacity_kwh=capacity_kwh)
     obstacles = _obstacles(spec, series)
-    if not obstacles and series.site_frame(may_sell=True).eval("pv + wind > load").any():
-        warnings += export_warnings(data, folder)
+    if not obstacles:
+        frame = series.site_frame(may_sell=True)
+        if frame.eval("pv + wind > load").any():
+            warnings += export_warnings(data, folder)
+        if spec.battery and spec.tariff:
+            try:
+                scenario = Scenario.from_frame(spec, frame, series.step_minutes, label)
+                warnings += scenario.key_warnings
+            except InputError as error:
+                obstacles.append(str(error))
     battery = present_battery(series, None if obstacles else spec.tariff)
     return Checked(spec.name, series, [*warnings, *obstacles], battery)
 
@@ -102,9 +111,10 @@ def _obstacles(spec: _UnfinishedScenario, series: AlignedSeries) -> list[str]:
     except InputError as error:
         obstacles.append(str(error))
     if spec.tariff:
+        prices = (*spec.tariff.price_series, *map(forecast_name, spec.tariff.price_series))
         obstacles += [
             f"{name} is in {currency}, and the tariff in {spec.tariff.currency}. Use one."
             for name, currency in series.currencies.items()
-            if name in spec.tariff.price_series and currency != spec.tariff.currency
+            if name in prices and currency != spec.tariff.currency
         ]
     return obstacles

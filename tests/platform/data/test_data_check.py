@@ -60,6 +60,19 @@ def test_warnings_go_to_standard_error(check):
 
 
 @pytest.mark.parametrize(
+    ("more", "said"),
+    [
+        ("tariff: {buy: 0.3}\nconverters: {storage: {rated_kw: 2}}", "add limit_kw: 2"),
+        ("tariff: {buy: 0.3, demand: {price_per_kw: 9, minutes: 20}}\ncontrol: {}", "20"),
+    ],
+)
+def test_keys_that_do_not_fit_the_data_are_named_as_in_a_sweep(check, more, said):
+    result = check("--json", more="battery: {capacity_kwh: 10, power_kw: 5}\n" + more)
+    (warning,) = json.loads(result.stdout)["warnings"]
+    assert said in warning
+
+
+@pytest.mark.parametrize(
     ("more", "message"),
     [
         ("batery: {}", "Did you mean 'battery'"),
