@@ -9,7 +9,7 @@ from wattsweep.results.folder import SweepFolder
 from wattsweep.scoring.ablation import Ablation
 from wattsweep.scoring.leaderboard import Leaderboard
 from wattsweep.sweep.space import flatten, label
-from wattsweep.terminal import interval_text, make_table, number_text, paragraph
+from wattsweep.terminal import PROSE_WIDTH, interval_text, make_table, number_text, paragraph
 
 MAX_SCENARIOS_LISTED = 30
 
@@ -55,7 +55,7 @@ def print_chosen(console: Console, folder: SweepFolder, leaderboards: list[Leade
         for line in lines.items():
             table.add_row(*line)
         console.print()
-        console.print(table)
+        console.print(table, width=PROSE_WIDTH)
 
 
 def _settings(params: dict[str, Any]) -> Iterable[str]:

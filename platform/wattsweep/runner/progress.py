@@ -96,7 +96,7 @@ class Progress:
         return timedelta(seconds=round(time.monotonic() - self._started))
 
     def _table(self, plan: Plan) -> Table:
-        rows = self._rows(plan)
+        rows = self._rows(plan, by_agent=plan.is_shared or len(plan.contenders) > MAX_ROWS)
         has_folds = any(cells["folds"] for cells in rows.values())
         columns = [name for name in _COLUMNS if has_folds or name != "folds"]
         table = make_table("agent", *columns)
@@ -107,15 +107,15 @@ class Progress:
 
     def _line(self, plan: Plan) -> str:
         parts = []
-        for row, cells in self._rows(plan).items():
+        for row, cells in self._rows(plan, by_agent=len(plan.trained_on) > 1).items():
             notes = [form.format(cells[name]) for name, form in _NOTES.items() if cells[name]]
             in_brackets = f" ({', '.join(notes)})" if notes else ""
             parts.append(" ".join(filter(None, (row, cells["trials"]))) + in_brackets)
         return f"{self._elapsed()}  " + "; ".join(parts)
 
-    def _rows(self, plan: Plan) -> dict[str, dict[str, str]]:
-        """A row for each search or, where those would fill the screen, for each agent."""
-        by_agent, rows = plan.is_shared or len(plan.contenders) > MAX_ROWS, defaultdict(list)
+    def _rows(self, plan: Plan, *, by_agent: bool) -> dict[str, dict[str, str]]:
+        """A row for each search or, where those would take too much room, for each agent."""
+        rows = defaultdict(list)
         for contender in plan.contenders:
             rows[contender.label if by_agent else contender.key].append(contender)
         return {row: self._cells(plan, contenders) for row, contenders in rows.items()}
