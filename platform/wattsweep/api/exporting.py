@@ -66,6 +66,9 @@ def export(
     """
     if register is not None:
         check_model_name(register)
+    if isinstance(name, Comparison) and len(name.sweeps) == len(name.leaderboards) == 1:
+        # `compare` may have left out the sweep's other scenarios.
+        scenario = scenario or name.leaderboards[0].trained_on
     is_named = scenario is not None
     if isinstance(name, Comparison):
         folder, agent, scenario = _chosen_in(name, agent, scenario, home)
@@ -95,14 +98,19 @@ def _chosen_in(
     """The sweep, agent and scenario that a comparison's winner, or its row `agent`, stands for."""
     if isinstance(comparison, SweepResult) and home is None:
         return SweepFolder.open(comparison.folder.parent, comparison.folder.name), agent, scenario
+    homes = {path.name: path.parent for path in comparison.folders}
+
+    def folder_of(sweep: str) -> SweepFolder:
+        return SweepFolder.open(find_home(home or homes.get(sweep)), sweep)
+
     if len(comparison.sweeps) == 1:
-        return SweepFolder.open(find_home(home), comparison.sweeps[0]), agent, scenario
+        return folder_of(comparison.sweeps[0]), agent, scenario
     board = _leaderboard(" and ".join(comparison.sweeps), comparison.leaderboards, scenario)
     rows = {row.title: row for row in board.agents}
     if agent is not None and agent not in rows:
         raise InputError(f"this comparison has no row {agent!r}. {suggest(agent, rows)}")
     row = board.best if agent is None else rows[agent]
-    folder = SweepFolder.open(find_home(home), row.sweep)
+    folder = folder_of(row.sweep)
     has_several = len(folder.manifest.spec.scenarios) > 1
     return folder, row.agent, board.scenario if has_several else None
 

@@ -291,6 +291,13 @@ def test_what_speaks_of_the_first_scenario_says_so(study, tmp_path):
     assert (board.site, board.varied) == ("farm", {"battery.capacity_kwh": 10})
 
 
+def test_a_comparison_exports_its_own_scenario_from_its_own_folder(study, tmp_path):
+    comparison = compare("study", scenario="farm.capacity_kwh-10", home=study.home)
+    exported, best = export(comparison, tmp_path), comparison.leaderboards[0].best
+    assert (exported.scenario, exported.agent) == ("farm.capacity_kwh-10", best.agent)
+    assert exported.test_bill == best.exported_bill
+
+
 def test_a_trial_is_not_exported_as_another_scenarios(study, tmp_path):
     trial, asked = "home.capacity_kwh-5.dial-000", {"scenario": "home.capacity_kwh-10"}
     with pytest.raises(InputError, match=r"trained on home.capacity_kwh-5, not on home\S+-10"):
