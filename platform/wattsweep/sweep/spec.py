@@ -98,6 +98,11 @@ class AgentEntry(Search):
     def _allow_one(cls, given: Any) -> Any:
         return (given,) if isinstance(given, str | dict) else () if given is None else given
 
+    @field_validator("scenarios", mode="before")
+    @classmethod
+    def _allow_one_scenario(cls, given: Any) -> Any:
+        return (given,) if isinstance(given, str) else given
+
     @field_validator("ablate")
     @classmethod
     def _each_once(cls, names: tuple[str, ...]) -> tuple[str, ...]:

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from wattsweep.sweep.space import label
+from wattsweep.sweep.space import is_searched, label
 from wattsweep_envs.scenarios.spec import ScenarioSpec, Tag
 from wattsweep_envs.support.errors import InputError, suggest
 
@@ -59,6 +59,11 @@ def _values_of(key: str, written: Any, where: str, folder: Path) -> list[Value]:
         raise InputError(
             f"{where} = {label(written)}: give a list, such as [5, 10], or a mapping that names "
             "each value."
+        )
+    if isinstance(written, Mapping) and is_searched(written) and len(written) == 1:
+        raise InputError(
+            f"{where} = {label(written)}: it is not searched, as a parameter is. List every value "
+            "to run, as in [5, 10]."
         )
     if isinstance(written, Mapping):
         named = [(_tag(name), value) for name, value in written.items()]

@@ -94,7 +94,7 @@ def test_scenarios_that_share_their_load_are_one_site(plan_of, root):
 def test_an_agent_names_its_scenarios_without_their_values(plan_of):
     agents = {
         "schedule": {"scenarios": ["home"]},
-        "other": {"agent": "schedule", "scenarios": ["f*"]},
+        "other": {"agent": "schedule", "scenarios": "f*"},
     }
     plan = plan_of({"vary.battery.power_kw": [1, 2], "group": "tuning"}, agents=agents)
     keys = [contender.key for contender in plan.contenders]
@@ -118,6 +118,7 @@ def test_names_stay_short_and_distinct(plan_of):
         ({"vary": {"battery": {"capacity_kwh": [5, 10]}}}, r"as battery.capacity_kwh: \[5, 10\]"),
         ({"vary": {"battery.capacity_kwh": 5}}, "give a list"),
         ({"vary": {"battery.capacity_kwh": []}}, "give a list"),
+        ({"vary": {"series.load.file": {"choice": ["farm.csv", "home.csv"]}}}, "List every value"),
         ({"vary": {"battery.capacity_kwh": [5, 5.0]}}, "listed twice"),
         ({"vary": {"name": ["a", "b"]}}, "no key of a scenario that can be varied"),
         ({"vary": {"control": [{}], "both": [{"control": {}}]}}, "both set control"),
