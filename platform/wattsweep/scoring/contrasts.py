@@ -48,16 +48,11 @@ def with_shares(leaderboards: Iterable[Leaderboard]) -> list[ScenarioScores]:
     ]
 
 
-def contrast(leaderboards: Iterable[Leaderboard], weights: Mapping[str, float]) -> Estimate | None:
+def estimate(scenarios: Iterable[ScenarioScores], weights: Mapping[str, float]) -> Estimate | None:
     """A weighted sum of the rows' shares, such as {"a": 1, "b": -1} for the lead of a over b.
 
     It rests on the scenarios where all of those rows have a share, and is None if there are none.
     """
-    return estimate(with_shares(leaderboards), weights)
-
-
-def estimate(scenarios: Iterable[ScenarioScores], weights: Mapping[str, float]) -> Estimate | None:
-    """`contrast`, for those who ask many times about the same scenarios."""
     common = [scenario for scenario in scenarios if weights.keys() <= scenario.scores.keys()]
     if not common:
         return None

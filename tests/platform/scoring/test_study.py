@@ -4,7 +4,7 @@ import pytest
 from wattsweep import Comparison
 from wattsweep.cli.printing import print_comparison
 from wattsweep.results.records import Board, Outcome
-from wattsweep.scoring.contrasts import contrast
+from wattsweep.scoring.contrasts import estimate, with_shares
 from wattsweep.scoring.leaderboard import rank
 from wattsweep.scoring.study import study_of
 
@@ -113,9 +113,9 @@ def test_shares_along_a_varied_key_and_contrasts_between_rows():
     ((key, values),) = study_of(boards).varied.items()
     assert key == "kwh"
     assert {at.value: at.shares["a"].mean for at in values} == pytest.approx({5: 0.35, 10: 0.6})
-    lead = contrast(boards, {"a": 1, "b": -1})
+    lead = estimate(with_shares(boards), {"a": 1, "b": -1})
     assert (lead.mean, lead.scenarios, lead.sites) == (pytest.approx(0.275), 6, 3)
-    assert contrast(boards, {"a": 1, "c": -1}) is None
+    assert estimate(with_shares(boards), {"a": 1, "c": -1}) is None
 
 
 def test_one_site_with_two_test_weeks_has_no_interval():
