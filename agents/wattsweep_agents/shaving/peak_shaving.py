@@ -1,7 +1,8 @@
 """`peak-shaving`: what a good installer would set up under a demand charge, tuned on the site."""
 
+import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -58,10 +59,23 @@ class FittedRule(Spec):
     shaver: Shaver
 
 
+_FITS: dict[Hashable, FittedRule] = {}
+"""A fit is a few numbers and takes many seconds. It outlives its scenario, because a study's worker
+reads that again for each agent."""
+
+
+def _all_that_a_fit_reads(scenario: Scenario) -> Hashable:
+    training = scenario.training
+    timeline, series = training.timeline, training.frame.to_numpy(float)
+    digest = hashlib.sha256(training.spec.model_dump_json().encode())
+    for values in (timeline.times.asi8, timeline.intervals, series, *training.blocks("train")):
+        digest.update(values.tobytes())
+    return digest.digest(), scenario.plant, scenario.rows_a_command
+
+
 def fitted(scenario: Scenario, effort: float = 1.0) -> FittedRule:
     """The best shaver and top-up for the training months. Other agents start from this too."""
-    memo = scenario.training.timeline.memo
-    if (key := (fitted, scenario.plant, scenario.rows_a_command, effort)) not in memo:
+    if (key := (_all_that_a_fit_reads(scenario), effort)) not in _FITS:
         simulation, charges = Simulation(scenario), scenario.spec.tariff.demand
 
         def bill_at(numbers: Numbers) -> float:
@@ -72,9 +86,8 @@ def fitted(scenario: Scenario, effort: float = 1.0) -> FittedRule:
         bounds = {**bounds_for(charges), **FLOOR_BOUNDS, **_TOP_UP_BOUNDS}
         starts = [{**start, "level": 1.0} for start in plain_starts(charges)]
         best = lowest_point(bill_at, bounds, starts, effort)
-        memo[key] = FittedRule(numbers=best, top_up=_top_up(best), shaver=simulation.shaver(best))
-    fit: FittedRule = memo[key]
-    return fit
+        _FITS[key] = FittedRule(numbers=best, top_up=_top_up(best), shaver=simulation.shaver(best))
+    return _FITS[key]
 
 
 def _top_up(numbers: Numbers) -> TopUp:

@@ -10,6 +10,7 @@ from wattsweep_agents.deployment.bundle import write_bundle
 from wattsweep_agents.planners.mpc import Mpc
 from wattsweep_agents.planners.peaks.needs import Store, daily_needs_kw
 from wattsweep_agents.rule_based.rules import SelfConsumption
+from wattsweep_agents.shaving.peak_shaving import fitted
 
 FLAT = {"buy": 0.2, "sell": 0.05, "demand": [{"price_per_kw": 14}]}
 STORE = Store(10.0, 5.0, 5.0, 1.0, 1.0, 0.0, True)
@@ -96,3 +97,14 @@ def test_with_modes_it_does_not_lose_to_self_use():
     self_use = SelfConsumption(scenario, SelfConsumption.Params(), 0).policy()
     own, plain = (p.dispatch(scenario, blocks).bill.sum() for p in (planner(scenario), self_use))
     assert own <= plain + 1e-9
+
+
+def test_a_shaver_is_fitted_once_for_the_same_months_of_the_same_site():
+    def fit(frame, tariff=FLAT, fold=None):
+        scenario = make_scenario(frame, tariff=tariff, control={})
+        return fitted(scenario if fold is None else scenario.fold(fold), effort=0.01)
+
+    first, dearer = fit(months()), FLAT | {"demand": [{"price_per_kw": 15}]}
+    assert fit(months()) is first
+    for other in (fit(months(pv=0.0)), fit(months(), dearer), fit(months(), fold=0)):
+        assert other is not first
