@@ -38,6 +38,8 @@ _HOUR = pd.Timedelta(hours=1)
 _LONGEST_SPREAD_HOURS = 3
 _FALSE_JUMP = 10
 """An hour of this many times the usual high comes from a counter that touched zero."""
+_POSSIBLE_AT_HOME_KW = 30
+"""No hour up to this is a false jump. A car can take 22 kW in a home that seldom needs 1 kW."""
 _NEXT_TO_NOTHING = 0.05
 """A gap with this share of the usual high in it is an inverter that slept through the night."""
 
@@ -141,7 +143,7 @@ def screened_kwh(changes_kwh: pd.Series) -> pd.Series:
     rate_kw = kwh / hours
     positive_kw = rate_kw[rate_kw > 0]
     usual_high_kw = positive_kw.quantile(0.9, "lower") if len(positive_kw) else np.inf
-    is_possible = rate_kw.between(0, _FALSE_JUMP * usual_high_kw)
+    is_possible = rate_kw.between(0, max(_FALSE_JUMP * usual_high_kw, _POSSIBLE_AT_HOME_KW))
     is_spread = (hours <= _LONGEST_SPREAD_HOURS + 1) | (kwh < _NEXT_TO_NOTHING * usual_high_kw)
     every_hour = pd.date_range(changes_kwh.index[0] + _HOUR, changes_kwh.index[-1], freq=_HOUR)
     return rate_kw.where(is_possible & is_spread).reindex(every_hour, method="bfill")

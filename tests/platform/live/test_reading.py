@@ -49,6 +49,12 @@ def test_a_counters_gaps_and_jumps_do_not_become_energy():
     np.testing.assert_array_equal(screened, expected[1:])
 
 
+def test_a_car_that_charges_now_and_then_is_no_false_jump():
+    kwh = pd.Series(0.4, pd.date_range(NOW, periods=200, freq="h"))
+    kwh.iloc[100:104] = 22.4
+    assert pulling.screened_kwh(kwh).tolist() == kwh.iloc[1:].tolist()
+
+
 def test_a_later_pull_shows_what_the_battery_really_saved(exported, monkeypatch, tmp_path):
     """The battery ran in self-use, under a dashboard in the older of its two shapes."""
     ran = exported("self-consumption", SITE)[0].policy.dispatch(SITE, SITE.blocks("all"))
