@@ -12,6 +12,8 @@ from wattsweep_envs.plant.physics import Plant
 
 _SOC_RESOLUTION = 0.005
 """Inverters count whole percents."""
+_AT_LIMIT_SOC = 0.015
+"""Some inverters stop a percent short of a limit."""
 _MOST_UNSEEN_SOC = 0.15
 """A SoC that shows none of so large a move is frozen, or the inverter is not obeying."""
 
@@ -73,16 +75,19 @@ def below_soc(command: InverterCommand, soc: float, plant: Plant) -> InverterCom
 class SocWatch:
     """Compares the SoC with the energy that has gone into the battery since it last changed."""
 
-    def __init__(self, capacity_kwh: float) -> None:
-        self._capacity_kwh = capacity_kwh
+    def __init__(self, plant: Plant) -> None:
+        self._plant = plant
         self._last: tuple[float, pd.Timestamp] | None = None
         self._unseen_kwh = 0.0
 
     def check(self, soc: float, battery_kw: float, now: pd.Timestamp) -> None:
+        plant = self._plant
+        # At its limit a battery still draws a little, and a forced mode moves nothing.
+        room = plant.soc_max - soc if battery_kw > 0 else soc - plant.soc_min
         if self._last is None or soc != self._last[0]:
             self._unseen_kwh = 0.0
-        elif (soc < 0.99) if battery_kw > 0 else (soc > 0.01):  # a full battery still draws
+        elif room > _AT_LIMIT_SOC:
             self._unseen_kwh += battery_kw * ((now - self._last[1]) / pd.Timedelta(hours=1))
         self._last = soc, now
-        if abs(self._unseen_kwh) > _MOST_UNSEEN_SOC * self._capacity_kwh:
+        if abs(self._unseen_kwh) > _MOST_UNSEEN_SOC * plant.capacity_kwh:
             raise FaultError(f"the SoC stays at {soc:.0%} although the battery should have moved")

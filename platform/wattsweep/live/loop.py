@@ -46,7 +46,7 @@ class ControlLoop:
         self._memory = Memory.read(config.state_file)
         self._policy = LivePolicy(bundle, server, config, self._memory)
         self._inverter = Inverter(server, config, self._memory, clock, applies=applies)
-        self._soc_watch = following.SocWatch(self._plant.capacity_kwh)
+        self._soc_watch = following.SocWatch(self._plant)
         self._command: InverterCommand | None = None
         self._sent: InverterCommand | None = None
         """The policy's command that the inverter may be under. None in self-use."""
@@ -106,10 +106,12 @@ class ControlLoop:
             command = following.holding(command, plant)
         if config.charges_to_reserve:
             command = following.below_soc(command, soc, plant)
+        # If this fails, self-use may fail likewise, and then the watchdog has to run out.
+        writes = writes_for(command, config, plant, states)
         left_s = (command.until - now) / _SECOND if is_last else 0.0
         self._inverter.renew_watchdog(left_s + config.watchdog_seconds, states)
         self._sent = command
-        self._inverter.set(writes_for(command, config, plant, states), states)
+        self._inverter.set(writes, states)
         self._failures, self.fallback = 0, None
         self._print(command, soc)
 

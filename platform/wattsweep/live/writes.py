@@ -77,6 +77,8 @@ def writes_for(
     is_forced = command.mode in ("charge", "export")
     levels = [
         level_write(field, fields[field], states[entity_id], config)
+        if entity_id in states
+        else _to_missing(entity_id)
         for field, entity_id in config.levels.items()
         if is_forced or field != "rate_kw"
     ]
@@ -111,8 +113,16 @@ def _action_writes(action: Action, values: Mapping[str, Any], states: States) ->
     writes = [Write(action.action, data | {"entity_id": name}) for name in action.entity_ids]
     if action.action.endswith("number.set_value") and writes:
         value = math.inf if data.get("value") is None else float(data["value"])
-        return [_set_number(states[name], value) for name in action.entity_ids]
+        return [
+            _set_number(states[name], value) if name in states else _to_missing(name)
+            for name in action.entity_ids
+        ]
     return writes if writes and writes[0].shows is not None else [Write(action.action, data)]
+
+
+def _to_missing(entity_id: str) -> Write:
+    """A write that cannot arrive. An error here would also stop the other writes of self-use."""
+    return Write("number.set_value", {"entity_id": entity_id, "value": math.nan})
 
 
 def level_write(field: str, value: float, entity: Entity, config: DriveConfig) -> Write:

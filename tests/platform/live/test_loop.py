@@ -159,6 +159,38 @@ def test_a_fault_ends_in_self_use(charger, home, capsys, monkeypatch, fault, rea
     assert {name: float(home.state(f"number.{name}")) for name in LEVELS} == LEVELS
 
 
+def test_a_battery_that_stops_at_its_limit_is_not_frozen(exported):
+    modes = {"modes": ["self-use", "hold", "charge"]}
+    site = make_scenario(battery={"soc_max": 0.9}, control=modes)
+    home = SimulatedHome(site, NIGHT, soc=0.85)
+    loop = looping(exported("time-of-use", site)[0], home)
+    for _ in range(11):
+        loop.poll()
+        assert (loop.fallback, home.state("select.mode")) == (None, OPTIONS["charge"])
+        home.sleep(300)
+
+
+@pytest.mark.parametrize("is_level", [True, False])
+def test_self_use_is_restored_without_a_number_that_has_gone(charger, home, is_level):
+    reserve = {"action": "number.set_value", "entity_id": "number.reserve", "value": "{reserve}"}
+    modes = {mode: [*select(mode), reserve] for mode in OPTIONS}
+    loop = looping(charger, home, **({"levels": ALL_LEVELS} if is_level else {"modes": modes}))
+    loop.poll()
+    del home.entities["number.reserve"]
+    loop.poll()
+    assert loop.fallback == "number.reserve is unavailable"
+    assert home.state("select.mode") == OPTIONS["self-use"]
+
+
+def test_the_watchdog_runs_out_if_no_command_can_be_written(charger, home):
+    loop = looping(charger, home, levels=ALL_LEVELS)
+    loop.poll()
+    home.set("timer.wattsweep", "idle"), home.set("number.reserve", 5, unit_of_measurement="kWh")
+    loop.poll()
+    assert "does not count in percent" in loop.fallback
+    assert home.state("timer.wattsweep") == "idle"
+
+
 def test_it_goes_on_when_home_assistant_is_back(charger, home, capsys):
     loop = looping(charger, home)
     loop.poll()
