@@ -24,7 +24,7 @@ agents:
     agent: q-learning
     ablate: learning_rate
     params: &table
-      episodes: 15000
+      episodes: 1500
       learning_rate: {choice: [0.05, 0.2, 0.7]}
   q-decay:
     agent: q-learning
@@ -41,7 +41,7 @@ agents:
         choice:
           clock: [hour, soc]
           prices: [hour, price_rank, soc]
-          full: [hour, price_rank, net_load_24h, soc]
+          full: [hour, day_type, price_rank, net_load_24h, soc]
   q-reward:
     agent: q-learning
     ablate: reward
@@ -57,7 +57,7 @@ agents:
     agent: ppo
     ablate: learning_rate
     params: &network
-      steps: 400000
+      steps: 250000
       learning_rate: {choice: [0.001, 0.003, 0.01]}
   ppo-decay:
     agent: ppo

@@ -65,7 +65,7 @@ def fit_profiles(stages: Stages) -> tuple[Floats, Floats]:
 
 def _season(stages: Stages, which: Ints) -> Ints:
     """Weeks since the December solstice."""
-    return (
+    return np.asarray(
         (stages.day_of_year[which] + _SOLSTICE_TO_NEW_YEAR_DAYS)
         * _SEASONS
         // _DAYS_A_YEAR

@@ -42,7 +42,7 @@ class Bootstrap:
 
     @property
     def is_informative(self) -> bool:
-        return len(self._optimal) >= MIN_WEEKS and self._optimal.sum() > NEGLIGIBLE_SAVING
+        return len(self._optimal) >= MIN_WEEKS and float(self._optimal.sum()) > NEGLIGIBLE_SAVING
 
     def shares(self, savings: Floats) -> Floats:
         """Plausible saving shares, from an agent's savings by seed (rows) and week (columns)."""
@@ -59,7 +59,8 @@ class Bootstrap:
             parts = self._optimal / self._optimal.sum()
             departures = departures / np.maximum(1 - parts, 1 / weeks)
             departures -= departures.sum() * parts
-            stretch = _stretch(weeks, min(1 + (parts @ parts) ** 2 / (parts**4).sum(), weeks - 1))
+            freedom = float(1 + (parts @ parts) ** 2 / (parts**4).sum())
+            stretch = _stretch(weeks, min(freedom, weeks - 1))
         missed = self._weights @ departures
         from_weeks = missed / np.where(optimal > NEGLIGIBLE_SAVING, optimal, np.inf)
         from_seeds = self._counts(seeds, len(optimal)) @ by_seed / seeds - share

@@ -55,7 +55,7 @@ class Mlp(nn.Module):
     def _run(self, inputs: Tensor, parameters: list[Tensor]) -> Tensor:
         if not torch.is_grad_enabled():
             return _layer_values(self.activation, inputs, parameters)[-1]
-        outputs: Tensor = _Pass.apply(self.activation, inputs, *parameters)  # type: ignore[no-untyped-call]
+        outputs: Tensor = _Pass.apply(self.activation, inputs, *parameters)
         return outputs
 
 

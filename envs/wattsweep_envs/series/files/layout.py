@@ -68,7 +68,7 @@ def _first_data_row(grid: CellGrid, head: np.ndarray) -> tuple[int, int]:
         raise SeriesError("it has no rows of times and numbers. Is it the right file?")
     key = next(index for index, sign in enumerate(signs) if sign.sum() >= 0.8 * most)
     starts, lengths = runs(signs[key])
-    first = int(starts[lengths >= min(_SURE_RUN, lengths.max())][0])
+    first = int(starts[lengths >= min(_SURE_RUN, int(lengths.max()))][0])
     # Subtotals or repeated headers may break the data into short runs before the first long one.
     shape = [sign[first] for sign in numeric]
     if has_dates and any(shape) and first and not _is_new_header(tops, first - 1, numeric):

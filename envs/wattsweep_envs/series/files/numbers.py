@@ -48,7 +48,7 @@ def is_numeric(column: Column) -> bool:
     if not with_digits:
         with_digits = column.cells.filter(matches(column.cells, r"\d"))[:100].to_pylist()
     fits = _fits(_tidy(to_cells(with_digits)))
-    return bool(with_digits) and (fits["."] | fits[","]).mean() >= 0.7
+    return bool(with_digits and (fits["."] | fits[","]).mean() >= 0.7)
 
 
 def unit_suffixes(column: Column) -> Cells | None:

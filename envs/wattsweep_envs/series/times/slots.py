@@ -92,7 +92,8 @@ def _interpret(column: Column, numbers: Floats, known: Floats) -> Slots | None:
         return Slots([column], numbers * HOUR_S)
     for per_day in _SLOTS_A_DAY:
         if high <= per_day + per_day // 24:
-            return Slots([column], (numbers - (low > 0)) * (DAY_S // per_day), numbered=low > 0)
+            from_one = bool(low > 0)
+            return Slots([column], (numbers - from_one) * (DAY_S // per_day), numbered=from_one)
     if 1200 <= high <= 2400 and (known % 100 < 60).all():
         return Slots([column], numbers // 100 * HOUR_S + numbers % 100 * 60)
     return None

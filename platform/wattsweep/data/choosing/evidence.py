@@ -105,8 +105,8 @@ def _quality(flow: MeteredFlow, has_unit_beside: bool) -> float:
 def _signed_points(flow: MeteredFlow) -> Iterator[tuple[Use, float]]:
     """A flow in both directions is the grid's or a battery's. A battery charges at midday."""
     named, day_kw = flow.meaning.points, np.nan_to_num(flow.day_kw)
-    lean = (day_kw[MIDDAY_HOURS].mean() - day_kw.mean()) / (np.abs(day_kw).mean() or 1)
-    lean = float(np.clip(2 * lean, -1, 1))
+    at_midday = (day_kw[MIDDAY_HOURS].mean() - day_kw.mean()) / (np.abs(day_kw).mean() or 1)
+    lean = float(np.clip(2 * at_midday, -1, 1))
     # At night a site imports, unless a battery holds its meter at zero.
     at_night = np.nan_to_num(day_kw[NIGHT_HOURS].mean() / (np.abs(day_kw).mean() or 1))
     imports = float(np.clip(10 * at_night - lean / 2, -1, 1))

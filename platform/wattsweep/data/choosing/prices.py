@@ -80,7 +80,7 @@ def _is_regional(track: Track) -> bool:
     if channel.never_falls:  # a site's counter reaches such sizes too
         return False
     if channel.unit:
-        return channel.unit.factor > 1 and channel.unit.factor * values.mean() > 1e5
+        return channel.unit.factor > 1 and channel.unit.factor * float(values.mean()) > 1e5
     jolts = np.abs(np.diff(values, 2))
     is_even = len(jolts) > 24 and jolts.mean() < 0.1 * values.mean()
     least = 3000 if track.meaning.role == "load" else 500  # a factory's kW are even too
