@@ -7,7 +7,7 @@ INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint c
 # The tests start hundreds of processes, each of which would compile our sources again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: setup demo test test-cluster test-home-assistant test-wheel test-lowest lint docs bench
+.PHONY: setup demo test test-end-to-end test-cluster test-home-assistant test-wheel test-lowest lint docs bench
 
 setup: .venv/.installed
 
@@ -22,7 +22,10 @@ demo: setup
 	@echo "First put wattsweep on your path:  source .venv/bin/activate"
 
 test: setup
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest -m "not (end_to_end or cluster or home_assistant)" --numprocesses 2 --dist loadfile
+
+test-end-to-end: setup
+	$(BIN)/pytest -m end_to_end --numprocesses 2 --dist loadfile
 
 test-cluster: setup
 	$(INSTALL) --editable ".[cluster]"

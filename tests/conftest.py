@@ -36,9 +36,26 @@ def stack_without_sources(context=1):
 inspect.stack = stack_without_sources
 
 
+END_TO_END = (
+    "tests/agents/interface/test_every_agent_on_every_preset.py",
+    "tests/mlflow_mirror/",
+    "tests/platform/live/test_loop.py",
+    "tests/platform/report/",
+    "tests/platform/runner/coordination/test_coordinator.py",
+    "tests/platform/sizing/test_size.py",
+    "tests/platform/test_end_to_end.py",
+    "tests/platform/test_extending.py",
+    "tests/released/",
+    "tests/test_docs.py",
+    "tests/test_released_formats.py",
+)
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """The tests that share one cluster take turns on it, beside all the others."""
     for item in items:
+        if item.nodeid.startswith(END_TO_END) and not item.get_closest_marker("cluster"):
+            item.add_marker(pytest.mark.end_to_end)
         if "stack" in item.fixturenames:
             item.add_marker(pytest.mark.xdist_group("stack"))

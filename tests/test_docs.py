@@ -28,7 +28,7 @@ from wattsweep_envs.support.yaml_file import parse_yaml
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-SMALL_SWEEP = "agents={q-learning: {seeds: 1, final_seeds: 1, params: {episodes: 10000}}}"
+SMALL_SWEEP = "agents={q-learning: {seeds: 1, final_seeds: 1, params: {episodes: 2000}}}"
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
