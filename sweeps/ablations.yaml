@@ -17,14 +17,13 @@ finalists: 1
 final_seeds: 1
 prune: false
 
-# Both agents train for about a quarter of their default budgets.
+# q-learning has its default budget, and ppo a quarter of its own.
 # The best learning rate depends on the other three, so each of their values searches it again.
 agents:
   q-rate:
     agent: q-learning
     ablate: learning_rate
     params: &table
-      episodes: 1500
       learning_rate: {choice: [0.05, 0.2, 0.7]}
   q-decay:
     agent: q-learning

@@ -17,6 +17,7 @@ from wattsweep.runner.environment import cluster_address, lasting_home
 from wattsweep.runner.halt import SweepStoppedError
 from wattsweep.runner.launch import Compute, carry_out
 from wattsweep.runner.progress import Progress
+from wattsweep.scoring.study import counted
 from wattsweep.sweep.loading import load_plan, read_sweep
 from wattsweep.sweep.plan import Plan
 from wattsweep.sweep.samplers import check_given, set_aside
@@ -168,7 +169,7 @@ def _describe_scenarios(plan: Plan) -> Iterator[str]:
             yield text.format(name, *counts, unit, test_from)
             yield from (f"  {remark}" for remark in _remarks(scenario))
         return
-    yield f"{len(plan.scenarios)} scenarios from {len(set(plan.sites.values()))} site(s)"
+    yield f"{len(plan.scenarios)} scenarios from {counted(len(set(plan.sites.values())), 'site')}"
     concerned = defaultdict(list)
     for name, scenario in plan.scenarios.items():
         for remark in _remarks(scenario):

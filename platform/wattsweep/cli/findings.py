@@ -8,18 +8,22 @@ from rich.console import Console
 from wattsweep.results.folder import SweepFolder
 from wattsweep.scoring.ablation import Ablation
 from wattsweep.scoring.leaderboard import Leaderboard
+from wattsweep.scoring.study import counted
 from wattsweep.sweep.space import flatten, label
 from wattsweep.terminal import PROSE_WIDTH, interval_text, make_table, number_text, paragraph
 
 MAX_SCENARIOS_LISTED = 30
+_AT_THIS_BUDGET = "More trials or longer training may change that."
 
 
 def print_ablation(console: Console, ablation: Ablation) -> None:
     names = ablation.scenarios
-    where = names[0] if len(names) == 1 else f"{len(names)} scenarios of {ablation.sites} site(s)"
+    sites = counted(ablation.sites, "site")
+    where = names[0] if len(names) == 1 else f"{len(names)} scenarios at {sites}"
     console.print(f"\n{ablation.agent}: {ablation.parameter}, on {where}")
     table = make_table(
-        "value", "valid.\nshare", "test\nshare", "95% interval", "less the\nfirst", "95% interval"
+        *("value", "valid.\nshare", "test\nshare", "95% interval"),
+        *(f"minus\n{ablation.best}", "95% interval"),
     )
     leads = {d.other: d for d in ablation.differences if d.value == ablation.best}
     for value in ablation.values:
@@ -30,7 +34,7 @@ def print_ablation(console: Console, ablation: Ablation) -> None:
             shares += [f"{-lead.difference:+z.3f}", interval_text(behind, 3)]
         table.add_row(value.value, *shares, style=None if lead else "bold")
     console.print(table)
-    console.print(paragraph(ablation.verdict))
+    console.print(paragraph(f"{ablation.verdict} {_AT_THIS_BUDGET}"))
 
 
 def print_chosen(console: Console, folder: SweepFolder, leaderboards: list[Leaderboard]) -> None:
@@ -47,6 +51,8 @@ def print_chosen(console: Console, folder: SweepFolder, leaderboards: list[Leade
                     k: row.params[k] for k in contender.entry.params or {} if k in row.params
                 }
                 title = row.agent if is_by_agent else f"{board.scenario}: {row.agent}"
+                if contender.entry.policy:
+                    written = {"policy": str(contender.entry.policy)}
                 lines.setdefault(title, ", ".join(_settings(written)) or "its defaults")
     if lines:
         table = make_table(

@@ -133,7 +133,13 @@ def _print_leaderboard(console: Console, board: Leaderboard) -> None:
         _prose(console, f"{agent} failed: {reason}")
     if "gap of" in board.optimal_method or "grid error" in board.optimal_method:
         _prose(console, f"The optimum is found by {board.optimal_method}.")
+    if any((row.saving_share or 0) > (board.best.saving_share or 0) for row in _rivals(board)):
+        _prose(console, "The order is that of validation, on which the winner is chosen.")
     _prose(console, board.verdict)
+
+
+def _rivals(board: Leaderboard) -> list[Standing]:
+    return [row for row in board.agents if row.agent != "optimal"]
 
 
 def _cells(row: Standing, decimals: int) -> list[str]:

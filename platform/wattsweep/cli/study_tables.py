@@ -53,7 +53,7 @@ def _print_summary(console: Console, summary: Summary, title: str) -> None:
     console.print(f"\n{title}: test shares of {where}")
     table = make_table(
         *("agent", "mean", "95% interval", "IQM", "95% interval"),
-        *("worst", "wins", "beats\nwinner"),
+        *("worst", "wins", "beats\nfirst"),
     )
     for row in summary.agents:
         if row.agent != CEILING and (row.agent != "idle" or row.wins):
@@ -73,8 +73,8 @@ def _print_summary(console: Console, summary: Summary, title: str) -> None:
 
 def _notes(study: Study) -> list[str]:
     legend = (
-        "The order is that of validation. IQM is the interquartile mean, and `beats winner` "
-        "is a probability."
+        "The order is that of validation. IQM is the interquartile mean, and `beats first` "
+        "is the probability of a higher mean than the first row's."
     )
     notes = [legend] if study.agents else []
     if any(row.guided for row in study.agents):

@@ -7,6 +7,7 @@ from wattsweep.results.checkpoints import Storage
 from wattsweep.runner import preflight
 from wattsweep.runner.coordination.capacity import Capacity, Shape
 from wattsweep.runner.progress import LAUNCHED
+from wattsweep.scoring.study import counted
 from wattsweep.sweep.plan import Plan
 from wattsweep_envs.support.errors import InputError
 
@@ -71,7 +72,7 @@ class NodeWatch:
         passed = Capacity([node["Resources"] for node in nodes if self.has_passed(node["NodeID"])])
         slots = max(passed.slots(shape._replace(helpers=0)) for shape in self._needs.values())
         if slots and slots != self._said_slots:
-            self._say(f"{LAUNCHED} {slots} trial(s) at a time")
+            self._say(f"{LAUNCHED} {counted(slots, 'trial')} at a time")
         lacking = {shape for shape in self._needs.values() if not self.capacity.slots(shape)}
         if lacking - self._said_lacking:
             self._say(

@@ -67,18 +67,24 @@ class Progress:
             with self._live(lambda: self._table(plan), frames_a_second=2, transient=False):
                 yield
             return
-        ended = threading.Event()
+        ended, said = threading.Event(), ""
+
+        def report() -> None:
+            nonlocal said
+            if (line := self._line(plan)) != said:
+                self.say(f"{self._elapsed()}  {line}")
+                said = line
 
         def report_now_and_then() -> None:
             while not ended.wait(LINE_EVERY_S):
-                self.say(self._line(plan))
+                report()
 
         threading.Thread(target=report_now_and_then, daemon=True).start()
         try:
             yield
         finally:
             ended.set()
-            self.say(self._line(plan))
+            report()
 
     def _live(
         self, draw: Callable[[], RenderableType], *, frames_a_second: int, transient: bool
@@ -111,7 +117,7 @@ class Progress:
             notes = [form.format(cells[name]) for name, form in _NOTES.items() if cells[name]]
             in_brackets = f" ({', '.join(notes)})" if notes else ""
             parts.append(" ".join(filter(None, (row, cells["trials"]))) + in_brackets)
-        return f"{self._elapsed()}  " + "; ".join(parts)
+        return "; ".join(parts)
 
     def _rows(self, plan: Plan, *, by_agent: bool) -> dict[str, dict[str, str]]:
         """A row for each search or, where those would take too much room, for each agent."""
