@@ -47,6 +47,8 @@ class AtAnyCharge:
 
 _CAP_COLUMN = len(Flow._fields)
 """The cap is noted beside the fields of each row's flow."""
+_FEWEST_CUTS = 3
+_SAME_SOC = 1e-12
 
 
 def operate(
@@ -72,35 +74,62 @@ def run_commands(
 
     `runs` hold rows of `timeline`, and `commander` gets rows of `observed`. That and `commanded`
     have the step of the control interval.
+
+    A call of a policy costs about the same for one row as for twelve, so all runs take each step
+    together, and so do the months of a single long run. A month hands on only its charge. One that
+    began at the wrong charge is run again, until its charge rejoins that of its last attempt.
     """
     rows, run = np.concatenate(runs), np.repeat(np.arange(len(runs)), list(map(len, runs)))
     interval_of_row = rows // (observed.step_minutes // timeline.step_minutes)
     # Where each command starts among `rows`, and which commands belong to each run.
     starts = np.flatnonzero(np.diff(interval_of_row, prepend=-1) | np.diff(run, prepend=-1))
-    edges, counts = np.append(starts, len(rows)), np.bincount(run[starts])
-    firsts = np.cumsum(counts) - counts
-
-    flows, soc = np.empty((len(rows), _CAP_COLUMN + 1)), np.full(len(runs), plant.soc_initial)
-    going, ends = np.arange(len(runs)), set(counts.tolist())
-    peaks_kw = before_any_peak_kw(timeline, len(runs))
-    tables = timeline.ledger.tables
-    peaks = new_peaks(tables, len(runs))
-    import_kw = flows[:, Flow._fields.index("import_kw")]
+    edges, tables = np.append(starts, len(rows)), timeline.ledger.tables
     is_one_turn = isinstance(commander, AtAnyCharge)
-    for turn in range(1 if is_one_turn else counts.max()):
-        if turn in ends:
-            going = going[counts[going] > turn]
-        now = firsts[going] + turn
-        if is_one_turn:
-            now, going = np.arange(len(starts)), run[starts]
-        asked = interval_of_row[edges[now]]
-        commands = command_table(observed, asked, commander(asked, soc[going], peaks_kw[going]))
-        sell, data = observed.sell[asked], timeline.intervals
-        _carry_out_each(plant, commanded, data, rows, edges, now, going, commands, sell, soc, flows)
-        if peaks_kw.size and not is_one_turn:
-            _meter_each(tables, peaks, going, rows, edges, now, import_kw, peaks_kw)
+    is_cut = len(runs) == 1 and not is_one_turn
+    piece = _months_of_commands(tables, rows, starts) if is_cut else run[starts]
+    counts = np.bincount(piece)
+    firsts, ends = np.cumsum(counts) - counts, set(counts.tolist())
+    flows = np.empty((len(rows), _CAP_COLUMN + 1))
+    soc_after, import_kw = (flows[:, Flow._fields.index(name)] for name in ("soc", "import_kw"))
+
+    def run_pieces(going: Ints, soc: Floats, *, until_rejoined: bool) -> None:
+        peaks_kw, peaks = before_any_peak_kw(timeline, len(soc)), new_peaks(tables, len(soc))
+        for turn in range(1 if is_one_turn else counts.max()):
+            if turn in ends:
+                going = going[counts[going] > turn]
+            if not len(going):
+                return
+            now = firsts[going] + turn
+            if is_one_turn:
+                now, going = np.arange(len(starts)), piece
+            asked = interval_of_row[edges[now]]
+            table = command_table(observed, asked, commander(asked, soc[going], peaks_kw[going]))
+            sell, data = observed.sell[asked], timeline.intervals
+            earlier = soc_after[edges[now + 1] - 1] if until_rejoined else None
+            _carry_out_each(
+                plant, commanded, data, rows, edges, now, going, table, sell, soc, flows
+            )
+            if peaks_kw.size and not is_one_turn:
+                _meter_each(tables, peaks, going, rows, edges, now, import_kw, peaks_kw)
+            elif earlier is not None:
+                going = going[np.abs(soc[going] - earlier) > _SAME_SOC]
+
+    first_soc = np.full(len(counts), plant.soc_initial)
+    run_pieces(np.arange(len(counts)), first_soc.copy(), until_rejoined=False)
+    while is_cut:
+        left_soc = np.append(plant.soc_initial, soc_after[edges[firsts[1:]] - 1])
+        if not len(wrong := np.flatnonzero(np.abs(left_soc - first_soc) > _SAME_SOC)):
+            break
+        first_soc[wrong] = left_soc[wrong]
+        run_pieces(wrong, first_soc.copy(), until_rejoined=True)
     dispatch = Dispatch(rows, run, *flows.T[:_CAP_COLUMN])
     return settled(replace(dispatch, import_cap_kw=flows[:, _CAP_COLUMN]), timeline, plant)
+
+
+def _months_of_commands(tables: DemandTables, rows: Ints, starts: Ints) -> Ints:
+    """The month of each command, from 0. A run of a few months stays in one piece."""
+    is_new_month = np.diff(tables.month[rows], prepend=tables.month[rows[0]])[starts] != 0
+    return np.cumsum(is_new_month & (is_new_month.sum() >= _FEWEST_CUTS))
 
 
 def before_any_peak_kw(timeline: Timeline, runs: int) -> Floats:
