@@ -19,8 +19,9 @@ ParamsT = TypeVar("ParamsT", bound=Spec)
 def _keys_for(
     scenario: Scenario, with_control: Mapping[str, Any], in_market: Mapping[str, Any]
 ) -> Mapping[str, Any]:
-    keys = with_control if scenario.operation.takes_commands else {}
-    return {**keys, **in_market} if scenario.is_market else keys
+    if scenario.is_market and in_market:
+        return in_market
+    return with_control if scenario.operation.takes_commands else {}
 
 
 class Agent[ParamsT: Spec](ABC):
@@ -45,9 +46,9 @@ class Agent[ParamsT: Spec](ABC):
     space_with_control: ClassVar[Mapping[str, Any]] = {}
     """What replaces parts of `search_space` there."""
     defaults_in_market: ClassVar[Mapping[str, Any]] = {}
-    """What replaces defaults in turn, where a price is published as its interval starts."""
+    """What replaces defaults instead, where a price is published as its interval starts."""
     space_in_market: ClassVar[Mapping[str, Any]] = {}
-    """What replaces parts of the search space there."""
+    """What replaces parts of `search_space` there."""
     rounds: ClassVar[int] = 1
     """How many times a trial is scored on its way through the budget."""
     is_stochastic: ClassVar[bool] = False

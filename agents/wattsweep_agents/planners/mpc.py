@@ -56,6 +56,7 @@ class Mpc(Planner[MpcParams]):
         **Planner.defaults_with_control,
         "discount": 0.999,
     }
+    defaults_in_market: ClassVar[Mapping[str, Any]] = Planner.defaults_with_control
     search_space: ClassVar[Mapping[str, Any]] = {
         "horizon_hours": {"int": [12, 36]},
         "discount": {"uniform": [0.99, 1.0]},

@@ -161,11 +161,11 @@ class Sdp(Planner[SdpParams]):
         "value_ridge": {"log": [1, 200]},
         "hindsight": {"uniform": [0.0, 0.9]},
     }
-    defaults_with_control: ClassVar[Mapping[str, Any]] = {
+    defaults_in_market: ClassVar[Mapping[str, Any]] = {
         **Planner.defaults_with_control,
         "value_ridge": None,
-        "discount": 0.998,
     }
+    defaults_with_control: ClassVar[Mapping[str, Any]] = {**defaults_in_market, "discount": 0.998}
     space_with_control: ClassVar[Mapping[str, Any]] = {"forecast_ridge": None, "value_ridge": None}
 
     def fit(self) -> tuple[dict[str, np.ndarray], dict[str, float]]:

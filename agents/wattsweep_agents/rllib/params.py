@@ -51,8 +51,8 @@ MARKET_OBSERVATION = (
     "relative_expected_max",
 )
 DEFAULTS_IN_MARKET = {
+    **DEFAULTS_WITH_CONTROL,
     "observation": MARKET_OBSERVATION,
-    "action_mode": "anchored",
     # A spike may last one interval, so an action that is held would miss it.
     "hold_minutes": 5,
     "reward_limit": 10.0,

@@ -86,6 +86,8 @@ class TabularAgent(Agent[TabularParams]):
     }
     space_in_market: ClassVar[Mapping[str, Any]] = {
         **_MARKET_TABLE,
+        "episodes": 8000,
+        "discount": {"uniform": [0.995, 0.9995]},
         "observation": {"choice": _MARKET_STATES},
         "bins": {"hour": 12, "relative_price": {"choice": [40, 60]}},
         "smoothing": {"uniform": [0.01, 0.1]},
@@ -233,6 +235,12 @@ class TdLambda(TabularAgent[TdLambdaParams]):
         "trace_decay": 0.93,
         # λ is for an hour there, so at short steps a trace would run on through many exploratory
         # actions. Their errors do not average to zero, and they make the table diverge.
+        "cut_traces": True,
+    }
+    defaults_in_market: ClassVar[Mapping[str, Any]] = {
+        **TabularAgent.defaults_in_market,
+        "learning_rate": 0.2,
+        "trace_decay": 0.93,
         "cut_traces": True,
     }
     divergence_remedy = "Lower it or trace_decay, or set cut_traces."
